@@ -31,11 +31,12 @@ def defaults_note(grids: Mapping[DefaultsName, Grid], used: DefaultsName) -> lis
     if max(used_a, other_a) < _NOTABLE_A or not (used_id and other_id):
         return []
     change = f" ({other_a / used_a - 1:+z.0%})" if used_a >= _NOTABLE_A else ""
+    # A grid with no current looks safe in any storm.
+    advice = f', or read the files again with the defaults "{other}"' if other_a >= _NOTABLE_A else ""
     detail = (
         f"Blank DC data is filled with {DEFAULTS[used].title} defaults. The largest current in a transformer, for "
         f"1 V/km in its worst direction, is {used_a:,.1f} A with those and {other_a:,.1f} A"
-        f"{change} with {DEFAULTS[other].title}. Give the missing data, or read the files again "
-        f'with the defaults "{other}".'
+        f"{change} with {DEFAULTS[other].title}. Give the missing data{advice}."
     )
     return [Note(code="defaults_compared", ids=list(dict.fromkeys([used_id, other_id])), detail=detail)]
 
