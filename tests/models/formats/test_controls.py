@@ -190,9 +190,17 @@ def test_psse_takes_a_zero_as_it_stands(old, new, code):
     assert max(map(abs, effective_a(grid).values())) == pytest.approx(0, abs=1e-9)
     assert {"no_current", "defaults_compared", code} <= {note.code for note in notes}
     assert abs(effective_a(files.grid)["2-1-1"]) > 0.9 * LOOP_A
-    from_psse, from_powerworld = ({note.code: note.detail for note in each} for each in (notes, files.read()[1]))
-    assert from_psse["defaults_compared"].endswith('read the files again with the defaults "powerworld".')
-    assert from_powerworld["defaults_compared"].endswith("with PSS/E's. Give the missing data.")
+
+
+def test_defaults_with_which_no_current_flows_are_not_advised():
+    files = psse().swap("-75.0, 0.2,", "-75.0, 0,").encoded()
+    advice = {
+        used: note.detail.partition("Give the missing data")[2]
+        for used in ("psse", "powerworld")
+        for note in read_files(files, defaults=used)[1]
+        if note.code == "defaults_compared"
+    }
+    assert advice == {"psse": ', or read the files again with the defaults "powerworld".', "powerworld": "."}
 
 
 def test_psse_fills_a_blank_grounding():
