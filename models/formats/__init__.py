@@ -21,9 +21,8 @@ from models.formats.psse import read_psse
 from models.formats.psse.gic_file import GicFile
 from models.formats.psse.raw_file import RawFile
 from models.formats.records import Source
-from models.formats.text import decode
 from models.schema.base import Note
-from models.schema.faults import InvalidInputError, fault_at
+from models.schema.faults import InvalidInputError, refused
 from models.schema.grid import Grid
 
 _SET_BY_DEFAULTS = ("assumed_grounding", "assumed_least_resistance", "zero_grounding", "shielded_line")
@@ -41,11 +40,11 @@ def read_grid(
     """
     grid, notes = _read_files(files, defaults_named(defaults))
     notes = with_no_current_note(grid, notes)
-    return (grid, notes) if costs is None else _with_costs(grid, notes, _source(*costs))
+    return (grid, notes) if costs is None else _with_costs(grid, notes, Source.of(*costs))
 
 
 def _read_files(files: Sequence[tuple[str, bytes]], defaults: DefaultsName) -> tuple[Grid, list[Note]]:
-    sources = [_source(*file) for file in files] if len(files) <= 2 else []
+    sources = [Source.of(*file) for file in files] if len(files) <= 2 else []
     formats = [detect(source) for source in sources]
     notes = Notes()
     match formats:
@@ -65,10 +64,8 @@ def _read_files(files: Sequence[tuple[str, bytes]], defaults: DefaultsName) -> t
         case ["GIC"]:
             raise sources[0].error(None, "a GIC file needs the RAW file (.raw) of the same grid: send the two together")
     given = " and ".join(f"{source.name} ({kind})" for source, kind in zip(sources, formats, strict=True))
-    detail = (
-        f"A grid is one JSON or MATPOWER file, or a RAW file and its GIC file, not {given or f'{len(files)} files'}."
-    )
-    raise InvalidInputError([fault_at((), detail)])
+    given = given or f"{len(files)} files"
+    raise refused(f"A grid is one JSON or MATPOWER file, or a RAW file and its GIC file, not {given}.")
 
 
 def _convert(read: Callable[[Defaults, Notes], Grid], defaults: DefaultsName, notes: Notes) -> tuple[Grid, list[Note]]:
@@ -89,11 +86,7 @@ def _with_costs(grid: Grid, earlier: list[Note], source: Source) -> tuple[Grid, 
     for generator in grid.generators:
         if generator.id not in costs:
             notes.add("cost_not_given", generator.id)
-    generators = [g.model_copy(update={"cost": costs.get(g.id, g.cost)}) for g in grid.generators]
+    grid = grid.with_changes(generators={name: {"cost": cost} for name, cost in costs.items()})
     earlier = without_ids(earlier, ("assumed_cost", "convex_cost", "blank_cost_term"), costs)
     earlier = [note for note in earlier if note.code != "cost_not_given"]
-    return grid.model_copy(update={"generators": generators}), earlier + notes.to_list()
-
-
-def _source(name: str, content: bytes) -> Source:
-    return Source(name, decode(content))
+    return grid, earlier + notes.to_list()

@@ -2,9 +2,9 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
 from models.formats.notes import Notes
 from models.formats.records import Record, Source, for_each
@@ -18,7 +18,6 @@ LEAST_IMPEDANCE_PU = 1e-4  # below it, PSS/E too stops treating a branch as an i
 LARGEST_LIMIT = 99_999.0  # MW, MVAr or MVA
 SHORT_CIRCUIT_OHM = 1e-6  # less changes no current, and only costs the circuit its precision
 LOAD_BUS, SWING_BUS, _ISOLATED_BUS = 1, 3, 4  # the types, in both formats
-_Node = TypeVar("_Node")
 
 
 @dataclass(frozen=True, slots=True)
@@ -108,7 +107,7 @@ class Buses:
     def add(self, record: Record, name: str, columns: tuple[str, str, str, str, str]) -> BusDraft | None:
         """`columns` name the number, the type, the base voltage and the lower and upper voltage limits."""
         number, kind, base, low, high = columns
-        bus_id = str(abs(record.integer(number)))
+        bus_id = record.bus_id(number)
         if bus_id in self:
             raise record.error(f"bus {bus_id} is listed twice")
         if len(self.live) >= MAX_BUSES:
@@ -148,8 +147,8 @@ class Buses:
         return bus if bus is own or (bus and bus.kind != SWING_BUS) else None
 
     def at(self, record: Record, column: str) -> BusDraft | None:
-        """The bus that a record names, or None if it is isolated. A minus sign only marks a metered end."""
-        bus_id = str(abs(record.integer(column)))
+        """The bus that a record names, or None if it is isolated."""
+        bus_id = record.bus_id(column)
         if bus_id not in self:
             raise record.error(f"{column} is bus {bus_id}, which is not among the buses")
         return self.live.get(bus_id)
@@ -183,15 +182,6 @@ class UniqueIds:
             component_id += f"#{self._uses[component_id]}"
             self._notes.add("repeated_id", component_id)
         return component_id
-
-
-def spread(home: dict[_Node, _Node], reached: list[_Node], partners: Mapping[_Node, list[_Node]]) -> None:
-    """Gives the substations of the buses in `reached` to those without one that `partners` join them to."""
-    for bus_id in reached:
-        for partner in partners.get(bus_id, []):
-            if partner not in home:
-                home[partner] = home[bus_id]
-                reached.append(partner)
 
 
 def assemble(source: Source, generators: list[Generator], **fields: Any) -> Grid:

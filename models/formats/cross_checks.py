@@ -8,7 +8,7 @@ import numpy as np
 
 from models.formats.notes import Notes
 from models.formats.records import Record, for_each
-from models.gic.circuit import length_km, position_deg
+from models.gic.circuit import length_km
 from models.schema.grid import Grid, Line
 
 _KM_PER_MILE = 1.609344
@@ -39,8 +39,7 @@ def cross_check(
     grid: Grid, spans: Sequence[StatedSpan], notes: Notes, *, lengths_in_km: bool, unplaced: Collection[str] = ()
 ) -> None:
     """Refuses positions that can't be right, and notes lesser contradictions. `unplaced` buses have made-up ones."""
-    substations = {substation.id: substation for substation in grid.substations}
-    position = {bus.id: position_deg(bus, substations[bus.substation]) for bus in grid.buses if bus.id not in unplaced}
+    position = {bus: place for bus, place in grid.positions_deg().items() if bus not in unplaced}
     lines = {
         line.id: line
         for line in grid.lines

@@ -1,14 +1,11 @@
 """A control room's readings, as a spreadsheet saves them: an operating point, and neutral current monitors."""
 
-import csv
 import re
-from collections.abc import Iterator
 from typing import Any
 
-from models.formats.cells import DELIMITERS, bare, cell_number, decimal_mark
 from models.formats.records import Record, Source, for_each
-from models.formats.text import decode
-from models.schema.faults import listed, shown
+from models.formats.spreadsheets import Sheet, bare, checked_number, decimal_mark
+from models.schema.faults import listed, refused, shown
 
 # The column that names each kind of thing, and those that hold its readings.
 _KINDS = {
@@ -52,15 +49,26 @@ def read_monitors(name: str, content: bytes) -> list[dict[str, Any]]:
 def _read(name: str, content: bytes) -> tuple[Source, dict[tuple[str, str], dict[str, float]]]:
     """By kind and id. A blank cell is not a reading."""
     if len(content) > _MOST_BYTES:
-        raise Source(name, "").error(None, f"a file of readings may have at most {_MOST_BYTES // 10**6} MB")
-    source = Source(name, decode(content))
-    delimiter = _delimiter(source)
-    records = list(_records(source, delimiter))
-    mark = decimal_mark((record.text(column) for record in records for column in _VALUES), delimiter)
+        raise refused(f"{name}: a file of readings may have at most {_MOST_BYTES // 10**6} MB.")
+    source = Source.of(name, content)
+    if not (sheet := Sheet(source, _names)).has_header:
+        raise source.error(None, _WANTED)
+    rows = list(sheet.records("readings", {"id", *_KINDS, *_VALUES}, _is_data))
+    for line, names in sheet.headers.items():
+        # Other columns are passed over, unless they seem to hold readings, which would then be lost.
+        for name in names:
+            if name not in _VALUES and _OF_A_READING & {*name.split("_")}:
+                cause = f"the column {shown(name)} is none of {listed(_VALUES)}. Rename it, or remove it"
+                raise source.error(line, cause)
+    records = [record for record in rows if any(map(record.text, _VALUES))]
+    # A voltage has no thousands, so the mark in 1.030 is as plain as that in 1.0300.
+    numbers = (_figures(record, column) + "0" * (column == "voltage_pu") for record in records for column in _VALUES)
+    mark = decimal_mark(numbers, sheet.delimiter)
     readings: dict[tuple[str, str], dict[str, float]] = {}
 
     def add(record: Record) -> None:
-        values = {column: _number(record, column, mark) for column in _VALUES if record.text(column)}
+        filled = filter(record.text, _VALUES)
+        values = {column: checked_number(record, column, _figures(record, column), mark) for column in filled}
         kind, component_id = place = _place(record, next(iter(values)))
         if others := [column for column in values if column not in _KINDS[kind]]:
             raise record.error(f"a {kind} has no {listed(others)}. Give each thing a row of its own")
@@ -72,53 +80,18 @@ def _read(name: str, content: bytes) -> tuple[Source, dict[tuple[str, str], dict
     return source, readings
 
 
-def _columns(cells: list[str]) -> list[str]:
-    """Their names if these cells are a header, and else none. "Output (MW)" is output_mw."""
+def _names(cells: list[str]) -> list[str]:
+    """The heading "Output (MW)" is output_mw."""
     names = ["_".join(re.findall(r"[a-z0-9]+", cell.lower().replace("p.u", "pu"))) for cell in cells]
     names = [_SAME_AS.get(name, name.removesuffix("_id")) for name in names]
     return names if {*names} & {"id", *_KINDS} and {*names} & {*_VALUES} else []
 
 
-def _delimiter(source: Source) -> str:
-    """That of the first header. Titles may stand above it."""
-    for line in source.lines()[:50]:
-        for delimiter in DELIMITERS:
-            if _columns(line.split(delimiter)):
-                return delimiter
-    raise source.error(None, _WANTED)
-
-
-def _records(source: Source, delimiter: str) -> Iterator[Record]:
-    """The rows that hold a reading. Tables may follow one another, each under its own header."""
-    reader = csv.reader((f"{line}\n" for line in source.lines()), delimiter=delimiter, skipinitialspace=True)
-    names: list[str] = []
-    try:
-        for cells in reader:
-            if header := _columns(cells):
-                names = _checked(header, source, reader.line_num)
-                continue
-            record = Record(source, reader.line_num, "readings", {name: at for at, name in enumerate(names)}, cells)
-            is_named = any(record.text(column).strip("-") for column in ("id", *_KINDS))
-            has_figures = any(re.search(r"\d", record.text(column)) for column in _VALUES)
-            if not (is_named or has_figures) or cells[0].startswith("#") or (len(cells) == 1 and " " in cells[0]):
-                continue  # a blank row, units, a comment or a title
-            last = max(at for at, name in enumerate(names) if name in (*_VALUES, *_KINDS, "id"))
-            if len(cells) <= last or any(cell.strip() for cell in cells[len(names) :]):
-                raise record.error(f"the header has {len(names)} cells, and this row has {len(cells)}")
-            if any(map(record.text, _VALUES)):
-                yield record
-    except csv.Error as error:
-        raise source.error(reader.line_num, f"it is not CSV: {error}") from error
-
-
-def _checked(names: list[str], source: Source, line: int) -> list[str]:
-    """Other columns are passed over, unless they seem to hold readings, which would then be lost."""
-    for name in names:
-        if name in (*_VALUES, *_KINDS, "id") and names.count(name) > 1:
-            raise source.error(line, f"the column {name} is there twice")
-        if name not in _VALUES and _OF_A_READING & {*name.split("_")}:
-            raise source.error(line, f"the column {shown(name)} is none of {listed(_VALUES)}. Rename it, or remove it")
-    return names
+def _is_data(record: Record) -> bool:
+    """As against a blank row, units or a title."""
+    is_named = any(record.text(column).strip("-") for column in ("id", *_KINDS))
+    has_figures = any(re.search(r"\d", record.text(column)) for column in _VALUES)
+    return (is_named or has_figures) and not (len(record.values) == 1 and " " in record.values[0])
 
 
 def _place(record: Record, column: str) -> tuple[str, str]:
@@ -135,11 +108,6 @@ def _place(record: Record, column: str) -> tuple[str, str]:
     return kind, re.sub(r"^(\d+)[.,]0+$", r"\1", text.removeprefix("=").strip("'\" "))
 
 
-def _number(record: Record, column: str, mark: str | None) -> float:
-    text = record.text(column)
-    if mark is None and "," in text:
-        raise record.error(f"{column} is {shown(text)}, whose comma may mark decimals or thousands: write it without")
-    figures = re.sub(rf"(?i){column.rpartition('_')[2]}$", "", bare(text))  # Its own unit may follow.
-    if (value := cell_number(figures, mark or ".")) is None or not abs(value) <= 1e9:
-        raise record.error(f"{column} is {shown(text)}: write a number such as 1{mark or '.'}5, or leave it blank")
-    return value
+def _figures(record: Record, column: str) -> str:
+    """Without the column's own unit, which may follow them."""
+    return re.sub(rf"(?i){column.rpartition('_')[2]}$", "", bare(record.text(column)))

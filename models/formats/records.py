@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from pydantic import ValidationError
 
-from models.schema.faults import Fault, InvalidInputError, fault_at, shown
+from models.formats.text import decode
+from models.schema.faults import Fault, InvalidInputError, refused, shown
 
 _MOST_FAULTS = 50  # past these, the rest have the same cause
 _Item = TypeVar("_Item")
@@ -21,13 +22,17 @@ class Source:
     name: str
     text: str
 
+    @classmethod
+    def of(cls, name: str, content: bytes) -> Self:
+        return cls(name, decode(content))
+
     def lines(self) -> list[str]:
         """Not `splitlines`, which also breaks at characters that a name may hold. Ctrl-Z ends a DOS file."""
         return self.text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n").removesuffix("\n").split("\n")
 
     def error(self, line: int | None, cause: str) -> InvalidInputError:
         place = self.name if line is None else f"{self.name}, line {line}"
-        return InvalidInputError([fault_at((), f"{place}: {cause.removesuffix('.')}.")])
+        return refused(f"{place}: {cause.removesuffix('.')}.")
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,6 +86,10 @@ class Record:
         if value != int(value) or abs(value) > 1e15:
             raise self.error(f"{column} is {value:g}, and must be a whole number of 15 digits at most")
         return int(value)
+
+    def bus_id(self, column: str) -> str:
+        """A minus sign only marks a metered end."""
+        return str(abs(self.integer(column)))
 
     def code(self, column: str, allowed: Sequence[int], default: int | None = None) -> int:
         value = self.integer(column, default)

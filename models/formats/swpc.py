@@ -8,7 +8,7 @@ from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
 from models.formats.text import load_json
-from models.schema.faults import InvalidInputError, fault_at, under
+from models.schema.faults import InvalidInputError, refused, under
 from models.schema.procedure import Outlook, g_in_words, in_utc, time_in_words
 
 FRESH = timedelta(minutes=30)  # of a download, or of monitors' readings
@@ -63,7 +63,7 @@ def read_swpc(given: object, at: datetime, fetched_at: datetime | None = None) -
                 (_read_scales if kind == "scales" else _read_kp)(product, sky)
         except (KeyError, TypeError, ValueError, OverflowError) as error:
             cause = f"an entry lacks {error}" if isinstance(error, KeyError) else str(error)[:200]
-            raise _refused(f"This looks like NOAA's {kind}, but cannot be read: {cause}.") from None
+            raise refused(f"This looks like NOAA's {kind}, but cannot be read: {cause}.", "swpc") from None
     if not products:
         sky.gaps.append("Nothing from NOAA was given, so a warning may be in force.")
     elif fetched_at is not None and at - fetched_at > FRESH:
@@ -78,10 +78,10 @@ def load_product(name: str, content: bytes) -> object:
     """One file's plain data. Raises InvalidInputError at `/swpc`, with the file's name."""
     try:
         if _kind(product := load_json(content)) is None:
-            raise _refused(_UNKNOWN)
+            raise refused(_UNKNOWN, "swpc")
         read_swpc(product, datetime.now(UTC))
     except InvalidInputError as error:
-        raise _refused(f"{name}: {error.faults[0].detail}") from None
+        raise refused(f"{name}: {error.faults[0].detail}", "swpc") from None
     return product
 
 
@@ -99,7 +99,7 @@ def _products(given: Any) -> list[Any]:
         return [[given]]
     if isinstance(given, list) and all(map(_kind, given)):
         return given
-    raise _refused(_UNKNOWN)
+    raise refused(_UNKNOWN, "swpc")
 
 
 def _kind(product: object) -> str | None:
@@ -108,10 +108,6 @@ def _kind(product: object) -> str | None:
     if not (isinstance(product, list) and product and isinstance(product[0], dict | list)):
         return None
     return "alerts" if "message" in product[0] else "Kp forecast" if "time_tag" in product[0] else None
-
-
-def _refused(detail: str) -> InvalidInputError:
-    return InvalidInputError([fault_at(["swpc"], detail)])
 
 
 def _time(text: str) -> datetime:

@@ -11,12 +11,12 @@ from scipy.sparse.csgraph import connected_components
 
 from models.arrays import Floats, Indices, Mask, incidence_matrix
 from models.gic.nodal import NodalEquations
-from models.gic.phases import PHASES
-from models.schema.grid import Bus, Grid, Line, Substation, Transformer
+from models.schema.grid import Grid, Line, Transformer
 from models.schema.problem import ResolvedStorm
-from models.storms.latitude_scale import latitude_scale
+from models.storms.nerc import latitude_scale
 
 NO_BRANCH = -1
+PHASES = 3  # Resistances are given per phase, and the phases carry GIC in parallel.
 
 
 @dataclass(frozen=True)
@@ -93,14 +93,6 @@ class Circuit:
         return UnitCurrents(edge_a, ground_a, self.effective_from_edges @ edge_a)
 
 
-def position_deg(bus: Bus, substation: Substation) -> tuple[float, float]:
-    """A bus's latitude and longitude."""
-    return (
-        substation.latitude_deg if bus.latitude_deg is None else bus.latitude_deg,
-        substation.longitude_deg if bus.longitude_deg is None else bus.longitude_deg,
-    )
-
-
 def length_km(start_deg: tuple[float, float], end_deg: tuple[float, float]) -> tuple[float, float]:
     """How far east and north a line runs, the short way round the globe."""
     latitude = math.radians(start_deg[0] + end_deg[0]) / 2
@@ -129,7 +121,7 @@ class _Nodes:
         self.buses = {bus.id: bus for bus in grid.buses}
         self.bus = {bus.id: index for index, bus in enumerate(grid.buses)}
         self.neutral = {bus.id: substations[bus.substation][0] for bus in grid.buses}
-        self.position = {bus.id: position_deg(bus, substations[bus.substation][1]) for bus in grid.buses}
+        self.position = grid.positions_deg()
         self._field_scale = {bus.id: substations[bus.substation][1].field_scale for bus in grid.buses}
 
     def fixed_edges(self, grid: Grid) -> Iterator[_Edge]:

@@ -8,7 +8,7 @@ import numpy as np
 from models.arrays import Floats, Mask
 from models.schema.base import Note
 from models.schema.estimate import FieldFit, FittedMeasurement
-from models.schema.faults import Fault, InvalidInputError, fault_at, listed, shown, some_ids, under
+from models.schema.faults import Fault, InvalidInputError, fault_at, listed, refused, shown, some_ids, under
 from models.schema.grid import Grid
 from models.schema.limits import MAX_FIELD_V_PER_KM
 from models.schema.references import Catalogue, substations_of
@@ -31,13 +31,13 @@ def fit_field(grid: Grid, measured: Sequence[Measurement]) -> FieldFit:
     model_a = _at_monitors(by_place, measured)
     read_a = np.array([each.neutral_a for each in measured])
     if not _fixes_the_field(model_a):
-        raise InvalidInputError([fault_at(["measured"], _where_to_measure(model_a, by_place))])
+        raise refused(_where_to_measure(model_a, by_place), "measured")
     field = np.linalg.lstsq(model_a, read_a)[0]
     suspects, others = _disagreeing(model_a, read_a)
     strength = max(float(np.hypot(*each)) for each in (field, *others))
     if strength > MAX_FIELD_V_PER_KM:
         detail = f"The readings imply {strength:,.0f} V/km, which no storm gives. Check that they are in amperes."
-        raise InvalidInputError([fault_at(["measured"], detail)])
+        raise refused(detail, "measured")
     return FieldFit(
         east_v_per_km=field[0] + 0.0,
         north_v_per_km=field[1] + 0.0,
@@ -52,9 +52,8 @@ def fit_field(grid: Grid, measured: Sequence[Measurement]) -> FieldFit:
 
 def largest_neutral_a(grid: Grid, measured: Sequence[Measurement], fit: FieldFit) -> float:
     """What these monitors would read in that field, with the grid switched in another way."""
-    return float(
-        np.abs(_at_monitors(_neutral_currents(grid), measured) @ [fit.east_v_per_km, fit.north_v_per_km]).max()
-    )
+    neutral_a = _at_monitors(_neutral_currents(grid), measured) @ [fit.east_v_per_km, fit.north_v_per_km]
+    return float(np.abs(neutral_a).max())
 
 
 def storm_of(fit: FieldFit, margin: float) -> Storm:

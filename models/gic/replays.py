@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from models.arrays import Floats, Indices, Mask
-from models.gic.circuit import Circuit, position_deg
+from models.gic.circuit import Circuit
 from models.gic.field_maps import LineWeights, line_weights
 from models.gic.screening import no_current, without_noise
 from models.schema.base import Note, has
-from models.schema.faults import InvalidInputError, fault_at, shown, some_ids
+from models.schema.faults import InvalidInputError, fault_at, refused, shown, some_ids
 from models.schema.grid import Grid, Line
 from models.schema.limits import MAX_JSON_SERIES_VALUES, MAX_REPLAY_VALUES
 from models.schema.problem import Available
@@ -77,7 +77,7 @@ class Replayer:
                 f"The {'branches' if on_map else 'transformers'} times the record's samples come to {self.size:,}, and "
                 f"{MAX_REPLAY_VALUES:,} is the most. Replay a part of the record{'' if on_map else ', or fewer units'}."
             )
-            raise InvalidInputError([fault_at(["record_id"], detail)])
+            raise refused(detail, "record_id")
 
     def replay(self) -> Replay:
         ids = [unit.id for unit in self.transformers]
@@ -124,7 +124,7 @@ class Replayer:
                 f"{len(ids):,} transformers over {samples:,} samples are more than the {most_values:,} values that are "
                 f"given over time in this form. List at most {most_values // samples:,} of them in transformers."
             )
-            raise InvalidInputError([fault_at(["transformers"], detail)])
+            raise refused(detail, "transformers")
         whole = Traces(np.empty((len(ids), samples)), np.empty((len(ids), samples)))
         for span, stretch in self._stretches(ids, before):
             whole.gic_a[:, span], whole.hot_spot_c[:, span] = stretch
@@ -198,8 +198,7 @@ class Replayer:
     @cached_property
     def _map(self) -> LineWeights:
         assert self.record.positions_deg is not None
-        substations = {each.id: each for each in self.grid.substations}
-        places = {bus.id: position_deg(bus, substations[bus.substation]) for bus in self.grid.buses}
+        places = self.grid.positions_deg()
         ends_deg = np.array([(places[line.from_bus], places[line.to_bus]) for line in self._conductors], dtype=float)
         weights = line_weights(self.record.positions_deg, ends_deg.reshape(-1, 2, 2))
         # A line with no length has no field to miss.
@@ -212,7 +211,7 @@ class Replayer:
                 f"The map does not cover the grid. It spans latitudes {south:.4g}° to {north:.4g}° and longitudes "
                 f"{west:.4g}° to {east:.4g}°, and these lines run over {_MOST_OUTSIDE_KM} km from it: {some_ids(far)}."
             )
-            raise InvalidInputError([fault_at(["record_id"], detail)])
+            raise refused(detail, "record_id")
         return weights
 
     def _warnings(self, ids: list[str], found: _Extremes) -> Iterator[Note]:

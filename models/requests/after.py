@@ -17,7 +17,7 @@ from models.schema.done import (
     ShuntReading,
     last_actions,
 )
-from models.schema.faults import InvalidInputError, fault_at, listed, shown
+from models.schema.faults import listed, refused, shown
 from models.schema.grid import Grid
 from models.schema.limits import MAX_EARLIER_PLANS
 from models.schema.problem import Available
@@ -50,7 +50,7 @@ def going_on_from(request: object, earlier: object) -> tuple[object, ResultFinde
     if not isinstance(earlier, ResultWithScenario):
         if not isinstance(earlier, dict) or "scenario" not in earlier:
             detail = "The earlier result lacks its scenario. Give it whole, as the library or the command line gave it."
-            raise _refused("result_id", detail)
+            raise refused(detail, "after", "result_id")
         earlier = parse(ResultWithScenario, earlier)
     if isinstance(after := request.get("after") or {}, dict):
         request = request | {"after": {"result_id": "earlier"} | after}
@@ -66,12 +66,14 @@ def is_written_out(scenario: Scenario) -> bool:
 def usable(earlier: Earlier | None, after: After) -> Earlier:
     """Raises InvalidInputError unless it has a plan that will not change."""
     if earlier is None:
-        raise _refused("result_id", f"No result has the id {shown(after.result_id)}. It may have been deleted.")
+        raise refused(f"No result has the id {shown(after.result_id)}. It may have been deleted.", "after", "result_id")
     if (status := earlier.result.status) in ("queued", "running"):
         detail = f"The earlier result is still {status}, so its steps may change. Wait for its end, or cancel it."
-        raise _refused("result_id", detail)
+        raise refused(detail, "after", "result_id")
     if earlier.result.plan is None or earlier.result.switching is None:
-        raise _refused("result_id", f"The earlier result has no plan to go on from: its status is {shown(status)}.")
+        raise refused(
+            f"The earlier result has no plan to go on from: its status is {shown(status)}.", "after", "result_id"
+        )
     return earlier
 
 
@@ -81,7 +83,7 @@ def written_out(scenario: Scenario, earlier: Earlier, grid: Grid) -> tuple[Scena
     after, (before, result), readings = scenario.after, earlier, scenario.operating_point
     assert after is not None
     if scenario.done.plans:
-        raise InvalidInputError([fault_at(["done", "plans"], "done.plans came from another `after`. Leave it out.")])
+        raise refused("done.plans came from another `after`. Leave it out.", "done", "plans")
     steps, is_whole = _steps_done(after, result)
     plan = _done_plan(after, result, steps, is_whole)
     # What was listed as done has no base case of its own on record: it is the one that the request gave.
@@ -91,7 +93,7 @@ def written_out(scenario: Scenario, earlier: Earlier, grid: Grid) -> tuple[Scena
     given = _merged(units, before.operating_point.generators)
     plans = [*(each if each.start else each.model_copy(update={"start": given}) for each in before.done.history), plan]
     if len(plans) > MAX_EARLIER_PLANS:
-        raise _refused("result_id", f"At most {MAX_EARLIER_PLANS} plans can follow one another.")
+        raise refused(f"At most {MAX_EARLIER_PLANS} plans can follow one another.", "after", "result_id")
 
     # A request that repeats an outage, and still offers it, does not mean that what a plan returned has failed again.
     returned = {key for key, action in last_actions(Done(plans=plans)).items() if action in ("close", "start")}
@@ -112,7 +114,10 @@ def written_out(scenario: Scenario, earlier: Earlier, grid: Grid) -> tuple[Scena
         buses=_merged((_grown(bus, growth) for bus in before.operating_point.buses), readings.buses),
         shunts=_merged(before.operating_point.shunts, shunts, readings.shunts),
     )
-    done = {"plans": _as_of_today(plans, readings, failed), "assumed": _still_assumed(result, grid, readings)}
+    done = {
+        "plans": _without_outside_changes(plans, readings, failed),
+        "assumed": _still_assumed(result, grid, readings),
+    }
     changes = {
         "out_of_service": Outages(**outages),
         "available": Available(**available),
@@ -150,12 +155,12 @@ def _steps_done(after: After, result: Result) -> tuple[list[SwitchingStep], bool
     count = len(steps) if after.steps_done == "all" else after.steps_done
     if count > len(steps):
         detail = f'after.steps_done is {count}, and the earlier plan has {len(steps)}. For the whole plan, give "all".'
-        raise _refused("steps_done", detail)
+        raise refused(detail, "after", "steps_done")
     if after.final_orders_done is None:
         return steps[:count], count == len(steps) and after.steps_done != 0
     if after.final_orders_done and count < len(steps):
         detail = f"The final orders follow step {len(steps)}. Give orders that were carried out early as readings."
-        raise _refused("final_orders_done", detail)
+        raise refused(detail, "after", "final_orders_done")
     return steps[:count], after.final_orders_done
 
 
@@ -187,9 +192,11 @@ def _done_plan(after: After, result: Result, steps: list[SwitchingStep], is_whol
     )
 
 
-def _as_of_today(plans: list[DonePlan], readings: OperatingPoint, failed: set[tuple[str, str]]) -> list[DonePlan]:
+def _without_outside_changes(
+    plans: list[DonePlan], readings: OperatingPoint, failed: set[tuple[str, str]]
+) -> list[DonePlan]:
     """What no plan brought about is not theirs to undo: an outage, or a reading of what was given no order."""
-    today, unordered = list[DonePlan](), {unit.id: _known(unit) for unit in readings.generators}
+    kept, unordered = list[DonePlan](), {unit.id: _known(unit) for unit in readings.generators}
     for plan in reversed(plans):
         ordered = {(order.id, field) for order in plan.orders for field in _known(order) if field != "id"}
         ordered |= {
@@ -201,8 +208,8 @@ def _as_of_today(plans: list[DonePlan], readings: OperatingPoint, failed: set[tu
         }
         start = [unit.model_copy(update=unordered.get(unit.id, {})) for unit in plan.start]
         steps = [step for step in plan.steps if (KINDS[step.action], step.id) not in failed]
-        today.insert(0, plan.model_copy(update={"start": start, "steps": steps}))
-    return today
+        kept.insert(0, plan.model_copy(update={"start": start, "steps": steps}))
+    return kept
 
 
 def _still_assumed(result: Result, grid: Grid, readings: OperatingPoint) -> list[str]:
@@ -210,7 +217,7 @@ def _still_assumed(result: Result, grid: Grid, readings: OperatingPoint) -> list
     assert result.plan is not None
     codes = {note.code: note.ids for note in result.warnings}
     assumed = [name for note in result.warnings if note.code == "assumed_operating_point" for name in note.ids]
-    if "today_adjusted" in codes or result.storm_check_before is None:  # Releases before 0.3.0 always adjusted it.
+    if "kept_adjusted" in codes or result.storm_check_before is None:  # Releases before 0.3.0 always adjusted it.
         assumed = [unit.id for unit in result.plan.generators]
     holds_none = {unit.id for unit in grid.generators if unit.qmin_mvar == unit.qmax_mvar}
     read = {
@@ -264,7 +271,3 @@ def _grown(bus: BusReading, growth: float) -> BusReading:
 
 def _union(first: list[str], second: list[str]) -> list[str]:
     return list(dict.fromkeys([*first, *second]))
-
-
-def _refused(field: str, detail: str) -> InvalidInputError:
-    return InvalidInputError([fault_at(["after", field], detail)])

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from models.schema.base import Note
 from models.schema.contingency import AskedContingencies, Contingencies, ContingencyList, list_id_in
-from models.schema.faults import InvalidInputError, fault_at, shown
+from models.schema.faults import refused, shown
 
 ListFinder = Callable[[str], ContingencyList | None]
 
@@ -35,4 +35,4 @@ def resolve_contingencies(
         )
     else:
         return stored.contingencies, stored.notes
-    raise InvalidInputError([fault_at(["contingencies"], detail)])
+    raise refused(detail, "contingencies")

@@ -14,7 +14,7 @@ from models.requests.after import ResultFinder, is_written_out, no_results, usab
 from models.requests.contingencies import ListFinder, no_lists, resolve_contingencies
 from models.schema.base import Note, distinct_notes, has
 from models.schema.done import KINDS, Done, last_given
-from models.schema.faults import Fault, InvalidInputError, fault_at, listed, shown, under
+from models.schema.faults import Fault, InvalidInputError, fault_at, listed, refused, shown, under
 from models.schema.grid import Bus, Grid
 from models.schema.limits import MAX_FAULTS, SMALLEST
 from models.schema.plan_rules import nearest_setting_mvar, setpoint_range_mw
@@ -28,7 +28,7 @@ from models.schema.problem import (
     GivenShunt,
     Problem,
 )
-from models.schema.ratings import PLACEHOLDER_RATING, without_placeholders
+from models.schema.ratings import PLACEHOLDER_RATING, placeholder_changes
 from models.schema.result import Result, ResultWithScenario
 from models.schema.scenario import Scenario
 from models.schema.scenario_rules import GridIndex, reading_faults, scenario_faults
@@ -78,9 +78,8 @@ def resolve_scenario(
     find_result: ResultFinder = no_results,
 ) -> ResolvedScenario:
     """Takes the request's plain data. Raises InvalidInputError with every fault in it."""
-    return Resolver(find_grid, find_record, heat_limits, find_list=find_list, find_result=find_result).resolve(
-        *salvage_scenario(data)
-    )
+    resolver = Resolver(find_grid, find_record, heat_limits, find_list=find_list, find_result=find_result)
+    return resolver.resolve(*salvage_scenario(data))
 
 
 def salvage_scenario(data: object) -> tuple[Scenario, list[Fault]]:
@@ -149,10 +148,8 @@ class Resolver:
         if scenario.case == "blockers" and options.max_blockers is None:
             options = options.model_copy(update={"max_blockers": DEFAULT_MAX_BLOCKERS})
         resolved = scenario.model_copy(update={"storm": storm, "options": options})
-        problem = _problem_without_grid(resolved, self._index, self._records, found).with_contingencies(
-            contingencies, notes
-        )
-        return ResolvedScenario(resolved, grid, problem, sent)
+        problem = _problem_without_grid(resolved, self._index, self._records, found)
+        return ResolvedScenario(resolved, grid, problem.with_contingencies(contingencies, notes), sent)
 
     def grid_named_by(self, scenario: Scenario) -> Grid | None:
         """Its own, or else the earlier result's. It may be partly valid."""
@@ -174,12 +171,12 @@ class Resolver:
         assert scenario.after is not None
         earlier = usable(self._find_result(scenario.after.result_id), scenario.after)
         if (grid := self._grid_of(earlier.scenario)) is None:
-            raise InvalidInputError([fault_at(["after", "result_id"], unknown_grid(earlier.scenario.grid_id or ""))])
+            raise refused(unknown_grid(earlier.scenario.grid_id or ""), "after", "result_id")
         if given is None:
             scenario = scenario.model_copy(update={"grid": earlier.scenario.grid, "grid_id": earlier.scenario.grid_id})
         elif given != grid:
             detail = "The earlier result is of another grid. Leave the grid out, and give readings as operating_point."
-            raise InvalidInputError([fault_at(["after", "result_id"], detail)])
+            raise refused(detail, "after", "result_id")
         self._look_at(grid)
         # Before they are merged with the earlier values, which would move their places.
         if faults := list(under("/operating_point", reading_faults(scenario.operating_point, self._index))):
@@ -220,7 +217,8 @@ def _problem_without_grid(scenario: Scenario, index: GridIndex, records: Records
 def todays_grid(grid: Grid, scenario: Scenario) -> Grid:
     """The grid as the scenario says that it stands. What that leaves as it was is shared, not copied."""
     grid = grid.with_notes([])  # A problem has them among its own.
-    grid, _ = without_placeholders(grid)
+    ratings = placeholder_changes(grid)
+    grid = grid.with_changes(lines=ratings, transformers=ratings)
     grid = grid.with_blockers(scenario.blocked_substations)
     outages, done = scenario.out_of_service, scenario.done
     grid = grid.with_service(outages.branches, outages.generators, in_service=False)
@@ -230,11 +228,7 @@ def todays_grid(grid: Grid, scenario: Scenario) -> Grid:
     grid = grid.with_service([*last_given(done, "open"), *done.branches], stopped, in_service=False)
     grid = _with_load_and_limits(grid, scenario)
     for kind, readings in scenario.operating_point:
-        if read := {each.id: each.model_dump(exclude_none=True) for each in readings}:
-            components = [
-                each.model_copy(update=read[each.id]) if each.id in read else each for each in getattr(grid, kind)
-            ]
-            grid = grid.model_copy(update={kind: components})
+        grid = grid.with_changes(**{kind: {each.id: each.model_dump(exclude_none=True) for each in readings}})
     return grid
 
 
@@ -256,21 +250,16 @@ def _with_step_ups_earthed(grid: Grid, stopped: set[str]) -> Grid:
     for unit in grid.generators if stopped else ():
         if unit.id in stopped and unit.in_service and unit.step_up_ohm is not None:
             siemens[unit.bus] += 1 / unit.step_up_ohm
-
-    def earthed(bus: Bus) -> Bus:
-        ohm = 1 / (siemens[bus.id] + 1 / (bus.reactor_ohm or math.inf))
-        return bus.model_copy(update={"reactor_ohm": max(ohm, SMALLEST)})
-
-    buses = [earthed(bus) if bus.id in siemens else bus for bus in grid.buses] if siemens else grid.buses
-    return grid.model_copy(update={"buses": buses})
+    reactors_ohm = {bus.id: bus.reactor_ohm or math.inf for bus in grid.buses if bus.id in siemens}
+    together_ohm = {bus: max(1 / (siemens[bus] + 1 / ohm), SMALLEST) for bus, ohm in reactors_ohm.items()}
+    return grid.with_changes(buses={bus: {"reactor_ohm": ohm} for bus, ohm in together_ohm.items()})
 
 
 def _to_restore(scenario: Scenario, index: GridIndex) -> Done:
     """What is done, less the opening or stopping of what was out of service anyway, in the order given."""
     branches_out, generators_out = index.out_of_service(scenario.out_of_service)
-    out: set[tuple[str, str]] = {("branches", name) for name in branches_out} | {
-        ("generators", name) for name in generators_out
-    }
+    out: set[tuple[str, str]] = {("branches", name) for name in branches_out}
+    out |= {("generators", name) for name in generators_out}
     plans = []
     for plan in scenario.done.history:
         steps = []
@@ -296,7 +285,7 @@ def _on_the_readings(scenario: Scenario, index: GridIndex) -> Iterator[Note]:
     if point.buses and scenario.load_scale != 1:
         detail = "load_scale does not multiply the loads that operating_point gives."
         yield Note(code="readings_not_scaled", ids=[bus.id for bus in point.buses], detail=detail)
-    out -= set(scenario.done.generators)  # The way back returns these to the output that is given.
+    out -= set(scenario.done.generators)  # The restoration returns these to the output that is given.
     if ids := [unit.id for unit in point.generators if unit.id in out and abs(unit.output_mw or 0) >= 1]:
         detail = "These generators read an output, but are taken as stopped or out of service. Check which is so."
         yield Note(code="reading_out_of_service", ids=ids, detail=detail)

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from models.schema.base import Ids, Input, Note, Number, Output, Real, with_examples
+from models.schema.base import Ids, Input, Note, Number, Output, Real, Voltage, with_examples
 from models.schema.contingency import CONTINGENCIES, AskedContingencies
 from models.schema.done import Done, OperatingPoint
 from models.schema.faults import Fault
@@ -25,7 +25,7 @@ class DispatchedGenerator(GivenGenerator):
 
     setpoint_mw: Number | None = Field(None, description="Its output, if it has no dispatch_mw.")
     dispatch_mw: Number | None = Field(None, description="Its output. With neither, it keeps the base case's.")
-    voltage_pu: Real | None = Field(None, gt=0, le=10, description="Its voltage schedule. Left out: the base case's.")
+    voltage_pu: Voltage | None = Field(None, description="Its voltage schedule. Left out: the base case's.")
 
 
 class DispatchedPlan(GivenPlan):
@@ -54,8 +54,8 @@ class AssessmentRequest(Input):
     operating_point: OperatingPoint = Field(default_factory=OperatingPoint, description="As in a scenario.")
     contingencies: AskedContingencies = Field(default_factory=list, description=f"{CONTINGENCIES} Left out: none.")
     load_scale: Real = Field(1.0, ge=0, le=100, description="Multiplies every bus's real and reactive load.")
-    min_voltage_pu: Real | None = Field(None, gt=0, le=10, description="Raises every bus's vmin_pu to this.")
-    max_voltage_pu: Real | None = Field(None, gt=0, le=10, description="Lowers every bus's vmax_pu to this.")
+    min_voltage_pu: Voltage | None = Field(None, description="Raises every bus's vmin_pu to this.")
+    max_voltage_pu: Voltage | None = Field(None, description="Lowers every bus's vmax_pu to this.")
 
     def conflicts(self) -> Iterator[Fault]:
         return field_or_storm_faults(self)

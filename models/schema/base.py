@@ -42,6 +42,7 @@ Real = Annotated[float, Field(strict=True, allow_inf_nan=False)]  # for a field 
 Number = Annotated[Real, Field(ge=-LARGEST, le=LARGEST)]
 NonNegative = Annotated[Real, Field(ge=0, le=LARGEST)]
 Positive = Annotated[Real, Field(ge=SMALLEST, le=LARGEST)]
+Voltage = Annotated[Real, Field(gt=0, le=10)]
 Latitude = Annotated[Real, Field(ge=-90, le=90)]
 Longitude = Annotated[Real, Field(ge=-180, le=360)]
 
@@ -75,6 +76,11 @@ def given(partial: object, field: str) -> bool:
 def with_examples(*examples: Any) -> ConfigDict:
     """A model's `model_config`, to show these in the OpenAPI document."""
     return ConfigDict(json_schema_extra={"examples": list(examples)})
+
+
+def unwritten_if(default: object, description: str, **limits: Any) -> Any:
+    """A field that JSON leaves out at its default. So an older grid's JSON, and the id that is its digest, stay."""
+    return Field(default, description=description, exclude_if=lambda value: value == default, **limits)
 
 
 class Output(BaseModel):

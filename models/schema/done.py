@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from models.schema.base import Count, Flag, Id, Ids, Input, Number, Real, given
+from models.schema.base import Count, Flag, Id, Ids, Input, Number, Voltage, given
 from models.schema.faults import Fault, fault_at
 from models.schema.limits import MAX_BRANCHES, MAX_BUSES, MAX_EARLIER_PLANS
 from models.schema.references import entries
@@ -27,7 +27,7 @@ class GeneratorReading(Input):
 
     id: Id = Field(description="The id of a generator of the grid.")
     output_mw: Number | None = Field(None, description="Its output.")
-    voltage_pu: Real | None = Field(None, gt=0, le=10, description="Its voltage schedule.")
+    voltage_pu: Voltage | None = Field(None, description="Its voltage schedule.")
 
 
 class BusReading(Input):

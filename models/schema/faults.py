@@ -48,9 +48,9 @@ def fault_at(path: Iterable[object], detail: str) -> Fault:
     return Fault(pointer=pointer_to(*path), detail=_encodable(detail))
 
 
-def refused(detail: str) -> InvalidInputError:
-    """For a fault of the input as a whole."""
-    return InvalidInputError([fault_at((), detail)])
+def refused(detail: str, *path: object) -> InvalidInputError:
+    """For a single fault. With no path, it is of the input as a whole."""
+    return InvalidInputError([fault_at(path, detail)])
 
 
 def under(pointer: str, faults: Iterable[Fault]) -> Iterable[Fault]:

@@ -1,6 +1,6 @@
 """A transmission grid, with the DC data that a geomagnetic storm needs."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field
@@ -17,6 +17,8 @@ from models.schema.base import (
     Positive,
     Real,
     Text,
+    Voltage,
+    unwritten_if,
     with_examples,
 )
 from models.schema.faults import Fault
@@ -26,12 +28,6 @@ from models.schema.limits import MAX_BRANCHES, MAX_BUSES, MAX_COST_POINTS, MAX_S
 Windings = Literal["gwye-delta", "delta-gwye", "gwye-gwye", "auto", "wye-delta", "delta-wye", "wye-wye", "delta-delta"]
 _TapRatio = Annotated[Real, Field(ge=0.001, le=1000)]
 _Shift = Annotated[Real, Field(ge=-360, le=360)]
-_Voltage = Annotated[Real, Field(gt=0, le=10)]
-
-
-def _unwritten_if(default: float | None, description: str) -> Any:
-    """For a field that older grids lack: their JSON, and the id that is its digest, then stay as they were."""
-    return Field(default, description=description, exclude_if=lambda value: value == default)
 
 
 class Component(Input):
@@ -45,12 +41,8 @@ class Substation(Component):
     latitude_deg: Latitude = Field(description="Geographic; north is positive.")
     longitude_deg: Longitude = Field(description="Geographic; east is positive.")
     grounding_ohm: Positive | None = Field(description="Neutral to earth. Null: not earthed, or blocked.")
-    field_scale: Real = Field(
-        1.0,
-        ge=0,
-        le=100,
-        exclude_if=lambda scale: scale == 1,  # A grid's id is the digest of its JSON.
-        description="For the local earth: a line's field is multiplied by the mean of its two ends' scales.",
+    field_scale: Real = unwritten_if(
+        1.0, "For the local earth: a line's field is multiplied by the mean of its two ends' scales.", ge=0, le=100
     )
 
 
@@ -63,8 +55,8 @@ class Bus(Component):
     qd_mvar: Number = Field(0.0, description="Reactive load.")
     gs_mw: Number = Field(0.0, description="What its shunt draws at 1 pu.")
     bs_mvar: Number = Field(0.0, description="What its fixed shunt supplies at 1 pu.")
-    vmin_pu: _Voltage = Field(0.9, description="The lowest voltage allowed.")
-    vmax_pu: _Voltage = Field(1.1, description="The highest voltage allowed.")
+    vmin_pu: Voltage = Field(0.9, description="The lowest voltage allowed.")
+    vmax_pu: Voltage = Field(1.1, description="The highest voltage allowed.")
     latitude_deg: Latitude | None = Field(None, description="Left out: its substation's.")
     longitude_deg: Longitude | None = Field(None, description="Left out: its substation's.")
     reactor_ohm: Positive | None = Field(None, description="Per phase, of the earthed shunt reactors together.")
@@ -99,17 +91,17 @@ class Generator(Component):
     cost: Cost = Field(description="Its c2, c1 and c0, or its points.")
     in_service: Flag = Field(True, description="A plan starts one that is out only if it is `available`.")
     step_up_ohm: Positive | None = Field(None, description="Per phase: a step-up transformer that has no branch.")
-    output_mw: Number | None = _unwritten_if(None, "Its output now. As a measured one may, it can pass its limits.")
-    voltage_pu: _Voltage | None = _unwritten_if(None, "Its voltage schedule now, for the bus that it regulates.")
-    regulated_bus: Id | None = _unwritten_if(None, "The id of the bus whose voltage it holds. Left out: its own.")
+    output_mw: Number | None = unwritten_if(None, "Its output now. As a measured one may, it can pass its limits.")
+    voltage_pu: Voltage | None = unwritten_if(None, "Its voltage schedule now, for the bus that it regulates.")
+    regulated_bus: Id | None = unwritten_if(None, "The id of the bus whose voltage it holds. Left out: its own.")
 
 
 class ShuntControl(Input):
     """The band in which an automatic shunt keeps a voltage, as far as its range allows."""
 
     bus: Id = Field(description="The id of the bus whose voltage it watches.")
-    min_voltage_pu: _Voltage = Field(description="Under this it supplies more.")
-    max_voltage_pu: _Voltage = Field(description="Over this it supplies less.")
+    min_voltage_pu: Voltage = Field(description="Under this it supplies more.")
+    max_voltage_pu: Voltage = Field(description="Over this it supplies less.")
 
 
 class Shunt(Component):
@@ -130,10 +122,10 @@ class Branch(Component):
     x_pu: Number = Field(description="Series reactance, on the grid's base_mva.")
     b_pu: Number = Field(0.0, description="Charging, both ends together.")
     rating_mva: Positive | None = Field(None, description="At either end. Left out: no limit.")
-    emergency_rating_mva: Positive | None = _unwritten_if(
+    emergency_rating_mva: Positive | None = unwritten_if(
         None, "After a contingency. Left out: follows from rating_mva."
     )
-    rating_is_current: Flag = _unwritten_if(False, "Whether its ratings hold at 1 pu, and fall with the voltage.")
+    rating_is_current: Flag = unwritten_if(False, "Whether its ratings hold at 1 pu, and fall with the voltage.")
     circuit: Id | None = Field(None, description="Tells parallel branches apart, for people.")
     in_service: Flag = Field(True, description="A plan closes one that is out only if it is `available`.")
 
@@ -144,11 +136,11 @@ class Line(Branch):
     from_bus: Id = Field(description="The id of the bus from which its GIC counts as positive.")
     to_bus: Id = Field(description="The id of the bus at its other end.")
     dc_ohm: Positive | None = Field(description="Per phase. Null: a series capacitor blocks it.")
-    shielded: Flag = _unwritten_if(False, "Whether no field induces a voltage in it, as in a cable in a steel pipe.")
+    shielded: Flag = unwritten_if(False, "Whether no field induces a voltage in it, as in a cable in a steel pipe.")
     from_reactor_ohm: Positive | None = Field(None, description="Per phase: an earthed reactor that opens with it.")
     to_reactor_ohm: Positive | None = Field(None, description="Per phase: an earthed reactor that opens with it.")
-    from_shunt_mvar: Number = _unwritten_if(0.0, "At 1 pu, of a shunt that opens with it. A reactor's is negative.")
-    to_shunt_mvar: Number = _unwritten_if(0.0, "At 1 pu, of a shunt that opens with it. A reactor's is negative.")
+    from_shunt_mvar: Number = unwritten_if(0.0, "At 1 pu, of a shunt that opens with it. A reactor's is negative.")
+    to_shunt_mvar: Number = unwritten_if(0.0, "At 1 pu, of a shunt that opens with it. A reactor's is negative.")
 
     @property
     def buses(self) -> list[str]:
@@ -161,7 +153,7 @@ class Leg(Input):
     r_pu: NonNegative = Field(description="Series resistance, on the grid's base_mva.")
     x_pu: Number = Field(description="Series reactance, on the grid's base_mva.")
     rating_mva: Positive | None = Field(None, description="Left out: no limit.")
-    emergency_rating_mva: Positive | None = _unwritten_if(
+    emergency_rating_mva: Positive | None = unwritten_if(
         None, "After a contingency. Left out: follows from rating_mva."
     )
     tap_ratio: _TapRatio = Field(1.0, description="Off nominal, at the winding's bus.")
@@ -257,33 +249,42 @@ class Grid(Input):
     def conflicts(self) -> Iterable[Fault]:
         return grid_faults(self)
 
+    @property
+    def branches(self) -> list[Line | Transformer]:
+        return [*self.lines, *self.transformers]
+
     def branches_in_service(self) -> list[Line | Transformer]:
         """What a plan may open, in the order of every array over branches: lines, then transformers."""
-        branches: list[Line | Transformer] = [*self.lines, *self.transformers]
-        return [branch for branch in branches if branch.in_service]
+        return [branch for branch in self.branches if branch.in_service]
+
+    def positions_deg(self) -> dict[str, tuple[float, float]]:
+        """Each bus's latitude and longitude."""
+        substations = {each.id: each for each in self.substations}
+        return {
+            bus.id: (
+                substations[bus.substation].latitude_deg if bus.latitude_deg is None else bus.latitude_deg,
+                substations[bus.substation].longitude_deg if bus.longitude_deg is None else bus.longitude_deg,
+            )
+            for bus in self.buses
+        }
+
+    def with_changes(self, **changes: Mapping[str, Mapping[str, Any]]) -> "Grid":
+        """With new values for some components' fields, given by their list and id. The rest is shared, not copied."""
+        lists = {
+            kind: [each.model_copy(update=by_id[each.id]) if each.id in by_id else each for each in getattr(self, kind)]
+            for kind, by_id in changes.items()
+            if by_id
+        }
+        return self.model_copy(update=lists) if lists else self
 
     def with_blockers(self, substations: Iterable[str]) -> "Grid":
-        """With these substations' neutrals parted from the earth. The rest is shared, not copied."""
-        if not (ids := set(substations)):
-            return self
-        blocked = [
-            each.model_copy(update={"grounding_ohm": None}) if each.id in ids else each for each in self.substations
-        ]
-        return self.model_copy(update={"substations": blocked})
+        """With these substations' neutrals parted from the earth."""
+        return self.with_changes(substations={name: {"grounding_ohm": None} for name in substations})
 
     def with_everything_in(self) -> "Grid":
-        branches: list[Line | Transformer] = [*self.lines, *self.transformers]
-        out = [branch.id for branch in branches if not branch.in_service]
+        out = [branch.id for branch in self.branches if not branch.in_service]
         return self.with_service(out, [unit.id for unit in self.generators if not unit.in_service], in_service=True)
 
     def with_service(self, branches: Iterable[str], generators: Iterable[str], *, in_service: bool) -> "Grid":
-        """With these put in or taken out. The rest is shared, not copied."""
-        branches, update = set(branches), {"in_service": in_service}
-        chosen = {"generators": set(generators), "lines": branches, "transformers": branches}
-        return self.model_copy(
-            update={
-                kind: [each.model_copy(update=update) if each.id in ids else each for each in getattr(self, kind)]
-                for kind, ids in chosen.items()
-                if ids
-            }
-        )
+        switched, units = ({name: {"in_service": in_service} for name in ids} for ids in (branches, generators))
+        return self.with_changes(generators=units, lines=switched, transformers=switched)

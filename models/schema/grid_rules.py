@@ -59,16 +59,18 @@ def _shunt(shunt: "Shunt", buses: Catalogue) -> Iterator[_Finding]:
     yield from _ordered(control, "min_voltage_pu", "max_voltage_pu", "control.")
     yield from _ordered(shunt, "min_mvar", "max_mvar")
     if has(shunt, "min_mvar", "max_mvar") and shunt.min_mvar <= shunt.max_mvar:
-        values = {"mvar": getattr(shunt, "mvar", None)} | {
-            f"steps_mvar.{i}": v for i, v in entries(shunt, "steps_mvar")
-        }
-        for way, mvar in values.items():
-            if mvar is not None and not shunt.min_mvar <= mvar <= shunt.max_mvar:
-                yield way, f"{way.partition('.')[0]} must be {shunt_range(shunt)}, not {shown(mvar)}."
+        yield from (("mvar", detail) for detail in outside_range(shunt, "mvar", getattr(shunt, "mvar", None)))
+        for index, mvar in entries(shunt, "steps_mvar"):
+            yield from ((f"steps_mvar.{index}", detail) for detail in outside_range(shunt, "steps_mvar", mvar))
 
 
-def shunt_range(shunt: "Shunt") -> str:
-    return f"from {shown(shunt.min_mvar)} to {shown(shunt.max_mvar)}, its min_mvar and max_mvar"
+def outside_range(shunt: Any, field: str, mvar: float | None, slack_mvar: float = 0.0) -> Iterator[str]:
+    """What is wrong with this value for a shunt. Either may be unknown."""
+    if mvar is None or not has(shunt, "min_mvar", "max_mvar"):
+        return
+    if not shunt.min_mvar - slack_mvar <= mvar <= shunt.max_mvar + slack_mvar:
+        limits = f"from {shown(shunt.min_mvar)} to {shown(shunt.max_mvar)}, its min_mvar and max_mvar"
+        yield f"{field} must be {limits}, not {shown(mvar)}."
 
 
 def _line(line: "Line", buses: Catalogue) -> Iterator[_Finding]:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from models.schema.base import given, has
 from models.schema.faults import Fault, fault_at, listed, shown, under
-from models.schema.grid_rules import shunt_range
+from models.schema.grid_rules import outside_range
 from models.schema.problem import GivenGenerator, GivenShunt
 from models.schema.references import Catalogue, entries, ids_in, title
 
@@ -120,8 +120,8 @@ def _shunt(setting: GivenShunt, grid: Equipment, keep_fixed: set[str]) -> Iterat
         return
     if shunt.id in keep_fixed:
         yield "mvar", "it is set, and in options.keep_fixed. Take it out of one."
-    elif not shunt.min_mvar - _SLACK <= setting.mvar <= shunt.max_mvar + _SLACK:
-        yield "mvar", f"mvar must be {shunt_range(shunt)}, not {shown(setting.mvar)}."
+    elif detail := next(outside_range(shunt, "mvar", setting.mvar, _SLACK), None):
+        yield "mvar", detail
     elif abs(setting.mvar - nearest_setting_mvar(shunt, setting.mvar)) > _SLACK:
         nearest = sorted(sorted(set(shunt.steps_mvar), key=lambda step: abs(step - setting.mvar))[:2])
         yield (

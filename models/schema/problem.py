@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
@@ -18,7 +18,9 @@ from models.schema.base import (
     Positive,
     Real,
     Text,
+    Voltage,
     distinct_notes,
+    unwritten_if,
     whole_as_int,
 )
 from models.schema.contingency import Contingencies
@@ -50,10 +52,7 @@ class Options(Input):
     """The model's parameters, the operator's limits on a plan, and how long to search."""
 
     ramp_fraction: Real = Field(
-        0.1,
-        ge=0,
-        le=1,
-        description="How far an output may be ordered or may ramp, as a share of pmax_mw.",
+        0.1, ge=0, le=1, description="How far an output may be ordered or may ramp, as a share of pmax_mw."
     )
     ramp_cost_factor: NonNegative = Field(1.2, description="Ramping up costs this many times as much as generating.")
     slack_penalty: Positive = Field(1000.0, description="Dollars for each MW or MVAr that a bus is short or over.")
@@ -124,8 +123,8 @@ class Options(Input):
     max_redispatch_mw: NonNegative | None = Field(
         None, description="The sum of the generators' rises from the base case. Null: any."
     )
-    min_voltage_pu: Real | None = Field(None, gt=0, le=10, description="Raises every bus's vmin_pu to this.")
-    max_voltage_pu: Real | None = Field(None, gt=0, le=10, description="Lowers every bus's vmax_pu to this.")
+    min_voltage_pu: Voltage | None = Field(None, description="Raises every bus's vmin_pu to this.")
+    max_voltage_pu: Voltage | None = Field(None, description="Lowers every bus's vmax_pu to this.")
     max_blockers: _BlockerCount | None = Field(
         None, description=f"In the case blockers: the most to place. Null: {DEFAULT_MAX_BLOCKERS}."
     )
@@ -142,19 +141,15 @@ class Options(Input):
             yield fault_at(["min_voltage_pu"], f"min_voltage_pu is {low:g}, above max_voltage_pu, which is {high:g}.")
 
 
-def _unwritten_if(default: bool | None, description: str) -> Any:
-    return Field(default, description=description, exclude_if=lambda value: value is default)
-
-
 class ResolvedStorm(Input):
     peak_v_per_km: float = Field(ge=0)
     mean_east_v_per_km: float | None = None
     mean_north_v_per_km: float | None = None
-    rms_v_per_km: float | None = _unwritten_if(None, "The most that the field's root mean square may be.")
-    record_id: str | None = _unwritten_if(None, "The record that its figures came from.")
-    by_latitude: bool = _unwritten_if(False, "Whether each line's field follows NERC's α for its own latitude.")
-    geomagnetic_latitude_deg: float | None = _unwritten_if(None, "With by_latitude: where the figures above hold.")
-    epoch_year: float | None = _unwritten_if(None, "With by_latitude: of the dipole that gives each line's latitude.")
+    rms_v_per_km: float | None = unwritten_if(None, "The most that the field's root mean square may be.")
+    record_id: str | None = unwritten_if(None, "The record that its figures came from.")
+    by_latitude: bool = unwritten_if(False, "Whether each line's field follows NERC's α for its own latitude.")
+    geomagnetic_latitude_deg: float | None = unwritten_if(None, "With by_latitude: where the figures above hold.")
+    epoch_year: float | None = unwritten_if(None, "With by_latitude: of the dipole that gives each line's latitude.")
     description: str | None = Field(None, description="Where its figures came from.")
 
     @property
@@ -178,7 +173,7 @@ class GivenGenerator(Input):
     on: Flag = Field(True, description="Whether it runs. One that is out of service is started.")
     setpoint_mw: Number | None = Field(None, description="Within its limits, or 0 if off. Left out: it is optimised.")
     dispatch_mw: Number | None = Field(None, description="Its output until the storm. Left out: it is worked out.")
-    voltage_pu: Real | None = Field(None, gt=0, le=10, description="Its voltage schedule. Left out: it is worked out.")
+    voltage_pu: Voltage | None = Field(None, description="Its voltage schedule. Left out: it is worked out.")
     present_mw: Number | None = Field(None, description="A result's own. It is worked out anew, not read.")
     present_voltage_pu: Number | None = Field(None, description="A result's own. It is worked out anew, not read.")
 

@@ -7,13 +7,13 @@ from functools import cached_property
 
 from models.schema.base import given, has
 from models.schema.done import KINDS, last_given
-from models.schema.faults import Fault, fault_at, shown, under
+from models.schema.faults import Fault, fault_at, under
 from models.schema.grid import Bus, Grid
-from models.schema.grid_rules import shunt_range
+from models.schema.grid_rules import outside_range
 from models.schema.limits import LARGEST, MAX_BLOCKER_ENTRIES
 from models.schema.plan_rules import Equipment, plan_faults
 from models.schema.range_rules import out_of_range, range_faults
-from models.schema.ratings import without_placeholders
+from models.schema.ratings import placeholder_changes
 from models.schema.references import (
     Catalogue,
     branches_of,
@@ -64,7 +64,7 @@ class GridIndex:
     @cached_property
     def with_placeholder_ratings(self) -> list[str]:
         """Branches' ids. The grid must be valid."""
-        return without_placeholders(self.grid)[1] if self.grid else []
+        return list(placeholder_changes(self.grid)) if self.grid else []
 
     @cached_property
     def voltage_ranges(self) -> list[Bus]:
@@ -108,17 +108,14 @@ def scenario_faults(scenario: Scenario, grid: GridIndex) -> Iterator[Fault]:
     point = getattr(scenario, "operating_point", None)
     shunts = grid.shunts_at(point)
     yield from shunts.unknown_in(options, "keep_fixed", "options")
-    for field, catalogue, out in zip(
-        ("branches", "generators"), (branches, generators), (branches_out, generators_out), strict=True
-    ):
-        yield from _available(available, field, catalogue, out, ids_in(done, field))
+    yield from _available(available, "branches", branches, branches_out, ids_in(done, "branches"))
+    yield from _available(available, "generators", generators, generators_out, ids_in(done, "generators"))
 
     catalogues = {"branches": branches, "generators": generators, "shunts": shunts}
     yield from _earlier_steps(done, catalogues)
     yield from under("/operating_point", reading_faults(point, grid))
-    equipment = Equipment(branches, generators, shunts, branches_out, generators_out)
-    yield from _contingencies(scenario, equipment)
-    yield from plan_faults(plan, options, equipment)
+    yield from _contingencies(scenario, catalogues)
+    yield from plan_faults(plan, options, Equipment(branches, generators, shunts, branches_out, generators_out))
 
 
 def _out_of_service(catalogue: Catalogue) -> set[str]:
@@ -141,14 +138,8 @@ def reading_faults(point: object, grid: GridIndex) -> Iterator[Fault]:
                 yield fault_at((field, index, "id"), f"operating_point.{field}: {catalogue.unknown(reading.id)}")
     for index, reading in entries(point, "shunts"):
         shunt = grid.shunts.by_id.get(getattr(reading, "id", ""))
-        if (
-            shunt
-            and has(reading, "mvar")
-            and has(shunt, "min_mvar", "max_mvar")
-            and not shunt.min_mvar <= reading.mvar <= shunt.max_mvar
-        ):
-            detail = f"{title(shunt)}: mvar must be {shunt_range(shunt)}, not {shown(reading.mvar)}."
-            yield fault_at(("shunts", index, "mvar"), detail)
+        for detail in outside_range(shunt, "mvar", getattr(reading, "mvar", None)):
+            yield fault_at(("shunts", index, "mvar"), f"{title(shunt)}: {detail}")
 
 
 def _load(bus: Bus) -> float:
@@ -208,11 +199,10 @@ def _available(available: object, field: str, catalogue: Catalogue, out: set[str
         yield fault_at(("available", field, index), f"{title(catalogue.by_id[component_id])} {detail}")
 
 
-def _contingencies(scenario: Scenario, grid: Equipment) -> Iterator[Fault]:
+def _contingencies(scenario: Scenario, catalogues: dict[str, Catalogue]) -> Iterator[Fault]:
     if isinstance(getattr(scenario, "contingencies", None), str):
         return
     yield from Catalogue(scenario, "contingency", "contingencies").repeats
-    catalogues = {"branches": grid.branches, "generators": grid.generators, "shunts": grid.shunts}
     for index, contingency in entries(scenario, "contingencies"):
         for field, catalogue in catalogues.items():
             for place, component_id in entries(contingency, field):

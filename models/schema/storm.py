@@ -5,7 +5,19 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from models.schema.base import Flag, Id, Input, Latitude, NonNegative, Number, Real, Text, given, with_examples
+from models.schema.base import (
+    Flag,
+    Id,
+    Input,
+    Latitude,
+    NonNegative,
+    Number,
+    Real,
+    Text,
+    given,
+    unwritten_if,
+    with_examples,
+)
 from models.schema.faults import Fault, fault_at, listed
 from models.schema.limits import MAX_FIELD_V_PER_KM, MAX_MONITORS
 from models.schema.problem import ResolvedStorm
@@ -27,7 +39,7 @@ _KINDS = {
 
 def _until_resolved(description: str, **limits: Any) -> Any:
     """An optional field that a storm resolved to V/km shows only if it needs it."""
-    return Field(None, description=description, exclude_if=lambda value: value is None, **limits)
+    return unwritten_if(None, description, **limits)
 
 
 class Measurement(Input):
@@ -81,10 +93,9 @@ class Storm(Input):
     margin: Margin | None = _until_resolved(f"{MARGIN} Left out: {DEFAULT_MARGIN}.")
     earth_model: EarthModel | None = _until_resolved("With tpl007: the region whose β scales the peak.")
     beta: Real | None = _until_resolved("With tpl007: the earth's scaling factor itself.", gt=0, le=10)
-    by_latitude: Flag = Field(
+    by_latitude: Flag = unwritten_if(
         False,
-        exclude_if=lambda by_latitude: not by_latitude,
-        description="With tpl007: each line gets the α of its own latitude. In V/km, such a storm has the peak at "
+        "With tpl007: each line gets the α of its own latitude. In V/km, such a storm has the peak at "
         "its geomagnetic_latitude_deg.",
     )
     geomagnetic_latitude_deg: Latitude | None = _until_resolved(

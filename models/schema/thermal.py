@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import Annotated, Literal, Protocol, get_args
+from typing import Annotated, Literal, get_args
 
 from pydantic import BeforeValidator, Field
 
@@ -51,17 +51,6 @@ HOT_SPOT_LIMIT = (
     "With a storm's record_id: the current limit is the peak at which that waveform heats a transformer this far, "
     "unless gic_limit_a is lower."
 )
-
-
-class HeatLimit(Protocol):
-    """What a scenario's options and a screen both have."""
-
-    @property
-    def gic_limit_a(self) -> float | None: ...
-    @property
-    def hot_spot_limit_c(self) -> float | None: ...
-    @property
-    def thermal_model(self) -> ThermalCurve | EpriModel | None: ...
 
 
 def model_words(model: ThermalCurve | EpriModel | None) -> str:

@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import fft
 
+from models.arrays import Complex, Floats
 from models.storms.earth_models import Layers
 
 _MU_0 = 4e-7 * math.pi
@@ -14,7 +14,7 @@ _RAMP_S = 21_600  # slow enough to induce next to nothing
 _MOST_EXTRA_SAMPLES = 100_000
 
 
-def transfer_mv_per_km_per_nt(layers: Layers, frequencies_hz: NDArray[np.float64]) -> NDArray[np.complex128]:
+def transfer_mv_per_km_per_nt(layers: Layers, frequencies_hz: Floats) -> Complex:
     """K, with E_north = K·B_east and E_east = −K·B_north, by the recursion for the impedance from the bottom up."""
     induction = 2j * math.pi * frequencies_hz * _MU_0
     root = np.sqrt(induction)
@@ -25,7 +25,7 @@ def transfer_mv_per_km_per_nt(layers: Layers, frequencies_hz: NDArray[np.float64
     return np.asarray(impedance / _MU_0 * 1e-3, dtype=np.complex128)
 
 
-def induced_v_per_km(magnetic_nt: NDArray[np.float64], step_s: float, layers: Layers) -> NDArray[np.float64]:
+def induced_v_per_km(magnetic_nt: Floats, step_s: float, layers: Layers) -> Floats:
     """Both fields have a row for each sample, with east and then north."""
     samples = len(magnetic_nt)
     length = fft.next_fast_len(2 * samples + min(round(_LEAST_PADDING_S / step_s), _MOST_EXTRA_SAMPLES), real=True)
@@ -36,7 +36,7 @@ def induced_v_per_km(magnetic_nt: NDArray[np.float64], step_s: float, layers: La
     return np.column_stack([-from_north, from_east])
 
 
-def _closed(series: NDArray[np.float64], length: int, step_s: float) -> NDArray[np.float64]:
+def _closed(series: Floats, length: int, step_s: float) -> Floats:
     """Padded to one period of the transform, with no jump from its end to its start, which would induce a false peak.
 
     The earth remembers the field before the record, for which the level of the record's first quarter stands in.

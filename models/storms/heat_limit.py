@@ -1,9 +1,9 @@
 """The peak current at which a record's waveform heats a transformer to a limit."""
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import brentq
 
+from models.arrays import Floats
 from models.schema.limits import LARGEST
 from models.schema.thermal import EpriModel, ThermalCurve
 from models.storms.heating import HotSpots
@@ -28,7 +28,7 @@ def tolerable_peak_a(record: StormRecord, model: ThermalCurve | EpriModel | None
     peaks = np.max([np.abs(directions @ stretch.T).max(axis=1) for stretch in stretches], axis=0)
     directions /= np.maximum(peaks, _LEAST_SHARE_OF_PEAK * peaks.max())[:, None]
 
-    def hottest_k(amperes_per_field: NDArray[np.float64], parts: list[NDArray[np.float64]]) -> NDArray[np.float64]:
+    def hottest_k(amperes_per_field: Floats, parts: list[Floats]) -> Floats:
         hot_spots = HotSpots(model, record.step_s if record.samples > 1 else None)
         return np.max([hot_spots.rises_k(amperes_per_field @ part.T).max(axis=1) for part in parts], axis=0)
 

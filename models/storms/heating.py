@@ -3,13 +3,12 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.linalg.blas import dtbsv
 
+from models.arrays import Floats
 from models.schema.thermal import EpriModel, ThermalCurve
 from models.storms.nerc import HOT_SPOT_LIMIT_C
 
-_Floats = NDArray[np.float64]
 _WINDING_LIMIT_C = 180
 
 
@@ -52,7 +51,7 @@ class HotSpots:
     def __init__(self, model: ThermalCurve | EpriModel | None, step_s: float | None) -> None:
         self._lags = [_Lag(curve, step_s) for curve in curves_of(model)]
 
-    def rises_k(self, currents_a: _Floats) -> _Floats:
+    def rises_k(self, currents_a: Floats) -> Floats:
         """Over the oil. Both have a row for each transformer, and a column for each of the next samples."""
         magnitudes_a = np.abs(currents_a)
         hottest, *others = (lag.rises_k(magnitudes_a) for lag in self._lags)
@@ -71,9 +70,9 @@ class _Lag:
         self._points = [*currents_a, far_a], [*rises_k, far_k]
         taus_s = curve.heating_tau_s, curve.cooling_tau_s or curve.heating_tau_s
         self._spans = None if step_s is None else [step_s / tau_s for tau_s in taus_s]
-        self._last: tuple[_Floats, _Floats] | None = None  # the steady rise, and how far the rise is behind it
+        self._last: tuple[Floats, Floats] | None = None  # the steady rise, and how far the rise is behind it
 
-    def rises_k(self, magnitudes_a: _Floats) -> _Floats:
+    def rises_k(self, magnitudes_a: Floats) -> Floats:
         steady_k = np.interp(magnitudes_a, *self._points)
         if self._spans is None or not steady_k.size:
             return steady_k

@@ -2,8 +2,11 @@
 
 import math
 from bisect import bisect_left
+from statistics import fmean
 
-from models.schema.storm_names import EarthModel, Event
+from models.schema.problem import ResolvedStorm
+from models.schema.storm_names import DEFAULT_EPOCH_YEAR, EarthModel, Event
+from models.storms.geomagnetic import latitudes_deg
 
 THERMAL_STUDY_ABOVE_KV = 200.0
 HOT_SPOT_LIMIT_C = 200
@@ -38,6 +41,14 @@ def earth_beta(event: Event, earth_model: EarthModel) -> float:
 def alpha(geomagnetic_latitude_deg: float) -> float:
     """The field's scaling factor for a latitude, north or south."""
     return min(1.0, max(0.1, 0.001 * math.exp(0.115 * abs(geomagnetic_latitude_deg))))
+
+
+def latitude_scale(storm: ResolvedStorm, ends_deg: list[tuple[float, float]]) -> float:
+    """What multiplies the storm's field along a line between these places. Its latitude is the mean of theirs."""
+    if not storm.by_latitude or storm.geomagnetic_latitude_deg is None:
+        return 1.0
+    latitude_deg = fmean(latitudes_deg(ends_deg, storm.epoch_year or DEFAULT_EPOCH_YEAR))
+    return alpha(latitude_deg) / alpha(storm.geomagnetic_latitude_deg)
 
 
 def peak_v_per_km(event: Event, geomagnetic_latitude_deg: float, beta: float) -> float:

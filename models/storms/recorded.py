@@ -6,11 +6,12 @@ from functools import cache
 from typing import TYPE_CHECKING
 
 from models.schema.base import Note, distinct_notes, given, has
-from models.schema.faults import Fault, InvalidInputError, fault_at, shown
+from models.schema.faults import Fault, fault_at, refused, shown
 from models.schema.problem import DEFAULT_GIC_PENALTY_PER_A, Options, Problem, ResolvedStorm
 from models.schema.record import record_title
+from models.schema.screen import ScreenRequest
 from models.schema.storm import Storm
-from models.schema.thermal import OIL_C, HeatLimit, model_words
+from models.schema.thermal import OIL_C, model_words
 
 if TYPE_CHECKING:  # NumPy is slow to import.
     from models.storms.record import StormRecord
@@ -40,9 +41,9 @@ def recorded_storm(storm: Storm, find_record: RecordFinder, reach: Callable[[flo
     """With the record's moments where the storm gives none. `reach` is the unit polygon's towards a mean."""
     assert storm.record_id is not None
     if (record := find_record(storm.record_id)) is None:
-        raise InvalidInputError([fault_at(("storm", "record_id"), unknown_record(storm.record_id))])
+        raise refused(unknown_record(storm.record_id), "storm", "record_id")
     if not record.peak_v_per_km:
-        raise InvalidInputError([fault_at(("storm", "record_id"), "The record's field is 0 throughout.")])
+        raise refused("The record's field is 0 throughout.", "storm", "record_id")
     hour = record.stormiest_hour
     peak = record.peak_v_per_km if storm.peak_v_per_km is None else storm.peak_v_per_km
     scale = peak / record.peak_v_per_km
@@ -124,9 +125,11 @@ class Records:
         self.find = cache(find_record)
         self._limits_a: dict[str, float] = {}
 
-    def gic_limit_a(self, storm: Storm | ResolvedStorm | None, asked: HeatLimit) -> tuple[float | None, list[Note]]:
+    def gic_limit_a(
+        self, storm: Storm | ResolvedStorm, asked: Options | ScreenRequest
+    ) -> tuple[float | None, list[Note]]:
         """The lesser of the request's own and that of its hot_spot_limit_c; and what to know of the storm's record."""
-        if storm is None or storm.record_id is None or (record := self.find(storm.record_id)) is None:
+        if storm.record_id is None or (record := self.find(storm.record_id)) is None:
             return asked.gic_limit_a, []
         notes = list(_notes(record))
         if asked.hot_spot_limit_c is None or not self._heat_limits:

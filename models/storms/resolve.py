@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from models.schema.base import given, has
-from models.schema.faults import Fault, InvalidInputError, fault_at, shown
+from models.schema.faults import Fault, InvalidInputError, fault_at, refused, shown
 from models.schema.grid import Grid
 from models.schema.references import entries
 from models.schema.storm import Storm
@@ -117,7 +117,7 @@ def _table_level(storm: Storm, latitude_deg: float) -> Storm:
             f"{found}, and the table of levels covers {covered}. "
             "Give a geomagnetic_latitude_deg in that range, or the storm as peak_v_per_km or tpl007."
         )
-        raise InvalidInputError([fault_at(("storm", field), detail)])
+        raise refused(detail, "storm", field)
     assert storm.level is not None
     row = band.storm(storm.level)
     where = f"{band.min_latitude_deg:g}–{band.max_latitude_deg:g}° band (geomagnetic latitude {latitude_deg:.1f}°)"

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from models.formats.psse.keys import branch_key, device_key
-from models.schema.grid import Grid, Line, Transformer
+from models.schema.grid import Grid, Line
 from models.schema.result import Plan, Result
 
 _BASE_CASE_WITHIN = (1.0, 0.0005)  # MW and pu: a solved file's own rounding and mismatch need no change
@@ -25,8 +25,7 @@ class Changes:
 
     def __init__(self, given: Grid, today: Grid, result: Result, plan: Plan) -> None:
         self._given, self._grid, self._result, self._plan = given, today, result, plan
-        branches: list[Line | Transformer] = [*given.lines, *given.transformers]
-        self._branches = {each.id: each for each in branches}
+        self._branches = {each.id: each for each in given.branches}
         self._units, self._shunts = {u.id: u for u in given.generators}, {s.id: s for s in given.shunts}
         self._bus_names = {bus.id: bus.name for bus in given.buses}
         self._running = {unit.id for unit in given.generators if unit.in_service}
@@ -57,8 +56,7 @@ class Changes:
         if loads[0] != loads[1]:
             before, after = (f"{sum(mw for mw, _ in each):,.1f} MW" for each in loads)
             yield Change(f"Set the loads to the scenario's: {after} in all, where the file has {before}.")
-        branches: list[Line | Transformer] = [*self._grid.lines, *self._grid.transformers]
-        for branch in branches:
+        for branch in self._grid.branches:
             if branch.in_service != self._branches[branch.id].in_service:
                 yield self._switch(branch.id, branch.in_service)
         for unit in self._grid.generators:

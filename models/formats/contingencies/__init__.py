@@ -9,9 +9,9 @@ from models.formats.contingencies.matpower import read_change_table
 from models.formats.contingencies.powerworld import read_aux
 from models.formats.contingencies.psse import read_con
 from models.formats.records import Source
-from models.formats.text import decode
 from models.schema.base import Note
 from models.schema.contingency import NamedContingency
+from models.schema.faults import refused
 from models.schema.grid import Grid
 from models.schema.limits import MAX_CONTINGENCY_FILE_MB, MAX_CONTINGENCY_LINES
 
@@ -29,8 +29,8 @@ def read_contingencies(name: str, content: bytes, grid: Grid) -> tuple[list[Name
     """The contingencies in the grid's ids, and notes on all that is left out. Raises InvalidInputError."""
     if len(content) > MAX_CONTINGENCY_FILE_MB * 2**20 or max(map(content.count, b"\r\n")) > MAX_CONTINGENCY_LINES:
         limits = f"{MAX_CONTINGENCY_FILE_MB} MB and {MAX_CONTINGENCY_LINES:,} lines"
-        raise Source(name, "").error(None, f"a contingency file may have {limits} at most. Split it")
-    source = Source(name, decode(content))
+        raise refused(f"{name}: a contingency file may have {limits} at most. Split it.")
+    source = Source.of(name, content)
     if not source.text.strip():
         raise source.error(None, "the file is empty")
     if "\0" in source.text:

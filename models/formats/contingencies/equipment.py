@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from models.schema.grid import Generator, Grid, Line, Shunt, Transformer
+from models.schema.grid import Generator, Grid, Shunt
 
 Kind = Literal["branches", "generators", "shunts"]
 
@@ -21,8 +21,7 @@ class Equipment:
         self._labelled: dict[tuple[str, ...], list[tuple[str, str]]] = defaultdict(list)
         self._at_bus: dict[str, list[tuple[Kind, str]]] = defaultdict(list)
         self._with_fixed_shunt = {bus.id for bus in grid.buses if bus.bs_mvar}
-        branches: list[Line | Transformer] = [*grid.lines, *grid.transformers]
-        for branch in branches:
+        for branch in grid.branches:
             self._add("branches", branch.id, branch.buses, branch.circuit or "")
         for unit in grid.generators:
             self._add("generators", unit.id, [unit.bus], _own_id(unit))

@@ -4,14 +4,7 @@ import math
 from itertools import count
 from typing import Any
 
-from models.formats.components import (
-    SHORT_CIRCUIT_OHM,
-    BusDraft,
-    Buses,
-    Section,
-    in_parallel,
-    windings_of,
-)
+from models.formats.components import SHORT_CIRCUIT_OHM, BusDraft, Buses, Section, in_parallel, windings_of
 from models.formats.cross_checks import StatedSpan
 from models.formats.defaults import Defaults
 from models.formats.matpower.dc_network import WINDING_COLUMNS, DcNetwork, Edge, is_typed_transformer
@@ -86,7 +79,7 @@ class Branches:
         section = section if high is start else section.reversed()
         fields |= section.tapped_fields(str(row), self._notes)
         if is_unit:
-            self._dc.pair(high.id, low.id)
+            self._dc.transformer_ends.append((high.id, low.id))
             fields |= self._windings(str(row), extra, high, low, section, in_service)
         else:
             self._notes.add("line_with_tap", str(row))
@@ -137,10 +130,7 @@ class Branches:
             len(config) > 1 and (len(found) > expected or (series and "auto" not in config))
         ):
             self._notes.add("type_mismatch", unit_id)
-        least_ohm = {
-            "high": self._defaults.winding_ohm(self._x_ohm(section, high)),
-            "low": self._defaults.winding_ohm(self._x_ohm(section, low)),
-        }
+        high_ohm, low_ohm = (self._defaults.winding_ohm(self._x_ohm(section, bus)) for bus in (high, low))
         fields: dict[str, Any] = {}
         if series and _conducts(series, in_service):
             if upper and (lower or high.base_kv > low.base_kv):
@@ -148,14 +138,14 @@ class Branches:
             upper, lower = series, lower or upper
             fields["windings"] = "auto"
             if lower is None:
-                fields |= {"low_ohm": self._ohm(series, unit_id, least_ohm["low"]), "low_blocked": True}
+                fields |= {"low_ohm": self._ohm(series, unit_id, low_ohm), "low_blocked": True}
         else:
             sides = [side if side == "wye" else "delta" for side in [*config, "", ""][:2]]
             sides = sides if str(extra.integer("hi_bus")) == high.id else sides[::-1]
             fields["windings"] = windings_of("gwye" if upper else sides[0], "gwye" if lower else sides[1])
-        for side, edge in (("high", upper), ("low", lower)):
+        for side, edge, default_ohm in (("high", upper, high_ohm), ("low", lower, low_ohm)):
             if edge:
-                fields[f"{side}_ohm"] = self._ohm(edge, unit_id, least_ohm[side])
+                fields[f"{side}_ohm"] = self._ohm(edge, unit_id, default_ohm)
                 fields[f"{side}_blocked"] = not _conducts(edge, in_service)
         if not all(_conducts(edge, in_service) for edge in found.values()):
             self._notes.add("no_dc_path", unit_id)

@@ -3,13 +3,13 @@
 import re
 from collections import defaultdict
 from dataclasses import dataclass
-from statistics import fmean
 
-from models.formats.components import SHORT_CIRCUIT_OHM, BusDraft, Buses, in_parallel, spread
+from models.formats.components import SHORT_CIRCUIT_OHM, BusDraft, Buses, in_parallel
 from models.formats.matpower.tables import Case
 from models.formats.notes import Notes
 from models.formats.records import Record, for_each
-from models.gic.phases import PHASES
+from models.formats.topology import first_of_part, middle_of, neighbours, spread
+from models.gic.circuit import PHASES
 from models.schema.grid import Bus, Substation
 from models.schema.limits import SMALLEST
 
@@ -34,15 +34,14 @@ class DcNetwork:
     def __init__(self, case: Case, buses: Buses, notes: Notes) -> None:
         self._buses, self._notes = buses, notes
         self._nodes = dict(enumerate(case.records("gmd_bus"), 1))
-        bus_ids = [str(abs(record.integer("bus_i"))) for record in case.records("bus")]
+        bus_ids = [record.bus_id("bus_i") for record in case.records("bus")]
         if buses.isolated and len(case.records("bus_gmd")) == len(buses.live):
             self._positions = dict(zip(buses.live, case.records("bus_gmd"), strict=True))
         else:
             self._positions = dict(zip(bus_ids, case.records("bus_gmd", one_for_each="bus"), strict=True))
         self._bus_of = self._find_buses()
-        self._blocked = {r.integer("gmd_bus") for r in case.records("gmd_blocker") if r.number("status", 1) > 0}
+        blocked = {r.integer("gmd_bus") for r in case.records("gmd_blocker") if r.number("status", 1) > 0}
         self._neutral_of: dict[str, int] = {}
-        self._partners: dict[str, list[str]] = defaultdict(list)
         for node, bus_id in self._bus_of.items():
             record = self._nodes[node]
             if (neutral := record.integer("sub", -1)) > 0:
@@ -52,6 +51,7 @@ class DcNetwork:
             if (bus := buses.live.get(bus_id)) and not bus.name:
                 bus.name = _name(record)
         self._nodes_off = {node for node, record in self._nodes.items() if record.number("status", 1) <= 0}
+        self._unearthed = self._nodes_off | blocked
         for node in sorted(self._nodes_off):
             if node not in self._bus_of:
                 notes.add("unearthed_substation", str(node))
@@ -61,6 +61,7 @@ class DcNetwork:
         units = filter(self.is_transformer, case.records("branch_gmd"))
         owned = {record.integer(column, -1) for record in units for column in WINDING_COLUMNS}
         self.conductors: dict[int, list[Edge]] = defaultdict(list)
+        self.transformer_ends: list[tuple[str, str]] = []
         self.step_ups: dict[int, list[Edge]] = defaultdict(list)
         for number, edge in self._edges.items():
             if number not in owned and edge.buses.isdisjoint(buses.isolated):
@@ -133,20 +134,14 @@ class DcNetwork:
             raise record.error("lat must lie between -90 and 90 degrees, and lon between -180 and 360")
         return {"latitude_deg": latitude, "longitude_deg": longitude}
 
-    def pair(self, high_bus: str, low_bus: str) -> None:
-        self._partners[high_bus].append(low_bus)
-        self._partners[low_bus].append(high_bus)
-
     def place(self) -> tuple[list[Substation], list[Bus]]:
         """Once every transformer is read: each bus in a substation, which lies where its first bus does."""
-        home = {bus_id: str(neutral) for bus_id, neutral in self._neutral_of.items()}
-        spread(home, list(home), self._partners)
+        joined = neighbours(self.transformer_ends)
+        home = {bus_id: f"bus-{first}" for bus_id, first in first_of_part(self._buses.live, joined).items()}
+        home |= spread({bus_id: str(neutral) for bus_id, neutral in self._neutral_of.items()}, joined)
         substations: dict[str, Substation] = {}
 
         def place_bus(bus: BusDraft) -> Bus:
-            if bus.id not in home:
-                home[bus.id] = f"bus-{bus.id}"
-                spread(home, [bus.id], self._partners)
             if home[bus.id].startswith("bus-"):
                 self._notes.add("assumed_substation", bus.id)
             position = self.position(bus)
@@ -157,10 +152,7 @@ class DcNetwork:
             return Bus(substation=there.id, **bus.fields(), **(position if elsewhere else {}))
 
         buses = self._buses.convert(place_bus)
-        middle = {
-            field: fmean(getattr(substation, field) for substation in substations.values())
-            for field in ("latitude_deg", "longitude_deg")
-        }
+        middle = middle_of(substations.values())
         neutrals = [str(node) for node in self._nodes if node not in self._bus_of]
         for neutral in neutrals:
             if neutral not in substations:
@@ -175,11 +167,7 @@ class DcNetwork:
             name, siemens = _name(record), record.limit("g_gnd")
             if siemens < 0:
                 raise record.error("g_gnd is negative")
-            if (
-                siemens > SMALLEST
-                and int(substation_id) not in self._nodes_off
-                and int(substation_id) not in self._blocked
-            ):
+            if siemens > SMALLEST and int(substation_id) not in self._unearthed:
                 ohm = max(1 / siemens, SHORT_CIRCUIT_OHM)
         return Substation(id=substation_id, name=name, grounding_ohm=ohm, **position)
 

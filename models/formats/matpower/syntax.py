@@ -155,7 +155,7 @@ def _statements(source: Source) -> Iterator[_Statement]:
                 if row:
                     statement.rows.append((row_line, row))
                     row = []
-            elif (token == "=" and brackets == ["["]) or (token == "=" and brackets == ["{"]):
+            elif token == "=" and brackets in (["["], ["{"]):
                 raise source.error(
                     number, f"{shown(statement.tokens[0])}, opened on line {statement.line}, is never closed"
                 )

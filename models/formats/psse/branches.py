@@ -21,7 +21,7 @@ class Branches:
         self._raw, self._gic, self._buses, self._defaults, self._notes = raw, gic, buses, defaults, notes
         self.spans: list[StatedSpan] = []
         self.ids = UniqueIds(notes)
-        self._generator_buses = set(for_each(raw.generators, lambda record: str(abs(record.integer("I")))))
+        self._generator_buses = set(for_each(raw.generators, lambda record: record.bus_id("I")))
 
     def lines(self) -> list[Line]:
         return for_each(self._raw.branches + self._raw.switches, self._line)
@@ -53,7 +53,7 @@ class Branches:
         dc = self._gic.branches.find(record)
         induced_v = 0.0
         if dc:
-            sides = ("from", "to") if str(abs(dc.integer("I"))) == ends[0].id else ("to", "from")
+            sides = ("from", "to") if dc.bus_id("I") == ends[0].id else ("to", "from")
             for side, column in zip(sides, ("RLNSHI", "RLNSHJ"), strict=True):
                 fields[f"{side}_reactor_ohm"] = dc.number(column, 0.0) or None
             if dc.text("INDVP") or dc.text("INDVQ"):
@@ -110,7 +110,7 @@ class Branches:
             fields["in_service"] = False  # one winding is left
         elif status in _WINDING_OUT:
             out = {_WINDING_OUT[status]}
-        buses = [bus or self._buses.isolated[str(abs(head.integer("IJK"[i])))] for i, bus in enumerate(found)]
+        buses = [bus or self._buses.isolated[head.bus_id("IJK"[i])] for i, bus in enumerate(found)]
         ac = Impedances(unit, [bus.base_kv for bus in buses], self._raw.base_mva, self._raw.correction_tables)
         dc = self._gic.transformers.find(head)
         windings = read_windings(head, dc, buses, self._generator_buses, fields["id"], notes)

@@ -19,7 +19,7 @@ from models.formats.psse.injections import add_earth_path
 from models.formats.psse.raw_file import DcLine, RawFile
 from models.formats.psse.switched_shunts import voltage_control
 from models.formats.records import Record, for_each
-from models.gic.phases import PHASES
+from models.gic.circuit import PHASES
 from models.schema.grid import Cost, Generator, Line, Shunt
 
 # Typical of line-commutated converters and of induction machines, whichever way the power flows.
@@ -78,12 +78,10 @@ class Devices:
             holds_voltage = end.integer("MODE", 1) == 1
             power_factor = 1.0 if holds_voltage or not kind else min(1.0, abs(end.number_or_zero("ACSET")) or 1.0)
             if power_factor < 1:
-                self._notes.add("fixed_power_factor", f"{abs(end.integer('I'))}-{line.head.text('NAME')}")
+                self._notes.add("fixed_power_factor", f"{end.bus_id('I')}-{line.head.text('NAME')}")
             self._draw(end, -fed_mw if kind == 2 else fed_mw, mvar_per_mw=math.tan(math.acos(power_factor)))
             if kind and holds_voltage:
-                self._regulating_converter(
-                    end, line.head.text("NAME"), end.limit("MINQ", -9999.0), end.limit("MAXQ", 9999.0)
-                )
+                self._regulating_converter(end, line.head.text("NAME"))
 
     def _multi_terminal(self, line: DcLine) -> None:
         """The converters that hold a pole's voltage share what the others send or take."""
@@ -140,9 +138,10 @@ class Devices:
             Shunt(id=shunt_id, bus=bus.id, mvar=0.0, min_mvar=-most_mvar, max_mvar=most_mvar, control=control)
         )
 
-    def _regulating_converter(self, record: Record, name: str, qmin_mvar: float, qmax_mvar: float) -> None:
+    def _regulating_converter(self, record: Record, name: str) -> None:
         if bus := self._buses.at(record, "I"):
             generator_id = self._generator_ids.claim(f"{bus.id}-{name}")
-            limits = generator_limits((0.0, 0.0, qmin_mvar, qmax_mvar), generator_id, self._notes)
+            range_mvar = record.limit("MINQ", -9999.0), record.limit("MAXQ", 9999.0)
+            limits = generator_limits((0.0, 0.0, *range_mvar), generator_id, self._notes)
             point = operating_point(0.0, bus.solved_pu or record.number_or_zero("ACSET"))
             self.generators.append(Generator(id=generator_id, bus=bus.id, cost=Cost(), **limits, **point))

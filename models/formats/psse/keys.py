@@ -13,7 +13,7 @@ _DEVICE, _BRANCH = re.compile(f"{_BUS}-{_LABEL}"), re.compile(f"{_BUS}-{_BUS}(?:
 
 def is_from_raw_file(grid: Grid) -> bool:
     """By its ids, which stay when it is saved as JSON or edited."""
-    return any(map(branch_key, grid.lines)) or any(map(branch_key, grid.transformers))
+    return any(map(branch_key, grid.branches))
 
 
 def device_key(device: Generator | Shunt) -> tuple[list[str], str] | None:

@@ -5,9 +5,10 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 
-from models.formats.components import LEAST_IMPEDANCE_PU, Buses, spread
+from models.formats.components import LEAST_IMPEDANCE_PU, Buses
 from models.formats.notes import Notes
 from models.formats.regulation import GeneratorDraft
+from models.formats.topology import first_of_part, neighbours
 from models.schema.grid import Leg, Line, Shunt, Transformer
 
 _LEAST_BALANCED = 0.9  # of the buses with no such device, in a file that counts as solved
@@ -27,7 +28,7 @@ class Solution:
         self._buses, self._base_mva = buses.live, base_mva
         self._phasors = {bus.id: cmath.rect(bus.solved_pu, math.radians(bus.solved_deg)) for bus in buses.live.values()}
         branches = [branch for branch in branches if branch.in_service]
-        self._node = _tied(list(buses.live), branches)
+        self._node = first_of_part(buses.live, neighbours(branch.buses for branch in branches if _is_tie(branch)))
         self._spare_mva: dict[str, complex] = defaultdict(complex)
         self._doubt_mva: dict[str, float] = defaultdict(lambda: _BALANCED_MVA)
         for bus in buses.live.values():
@@ -118,18 +119,3 @@ def _impedance_pu(section: Line | Transformer | Leg) -> complex:
 def _is_tie(branch: Line | Transformer) -> bool:
     """PSS/E gives both its ends one voltage, so the solution does not show its flow."""
     return isinstance(branch, Line) and abs(_impedance_pu(branch)) <= LEAST_IMPEDANCE_PU
-
-
-def _tied(bus_ids: list[str], branches: list[Line | Transformer]) -> dict[str, str]:
-    """For each bus, the first of those that ties join it to."""
-    partners: dict[str, list[str]] = defaultdict(list)
-    for tie in branches:
-        if isinstance(tie, Line) and _is_tie(tie):
-            partners[tie.from_bus].append(tie.to_bus)
-            partners[tie.to_bus].append(tie.from_bus)
-    first: dict[str, str] = {}
-    for bus_id in bus_ids:
-        if bus_id not in first:
-            first[bus_id] = bus_id
-            spread(first, [bus_id], partners)
-    return first

@@ -1,14 +1,14 @@
 """A GIC file's substations, and each bus's place among them."""
 
 from collections import defaultdict
-from statistics import fmean
 
-from models.formats.components import SHORT_CIRCUIT_OHM, Buses, spread
+from models.formats.components import SHORT_CIRCUIT_OHM, Buses
 from models.formats.defaults import Defaults
 from models.formats.notes import Notes
 from models.formats.psse.gic_file import GicFile, key_of
 from models.formats.psse.raw_file import RawFile
 from models.formats.records import Record, for_each
+from models.formats.topology import first_of_part, middle_of, neighbours, spread
 from models.gic.circuit import Circuit
 from models.schema.grid import Grid, Substation
 
@@ -28,7 +28,7 @@ class Substations:
             if bus_id not in self.home:
                 notes.add("assumed_substation", bus_id)
         windings = _neighbours([unit.head for unit in raw.transformers])
-        spread(self.home, list(self.home), windings)
+        self.home = spread(self.home, windings)
         self.unplaced = dict.fromkeys(bus_id for bus_id in buses.live if bus_id not in self.home)
         for bus in buses.live.values():
             if bus.id in self.home:
@@ -43,19 +43,12 @@ class Substations:
             return
         circuit = Circuit(grid)
         unplaced = {node for node, bus in enumerate(grid.buses) if bus.id in self.unplaced}
-        joined: dict[int, list[int]] = defaultdict(list)
-        for start, end in zip(circuit.edge_from.tolist(), circuit.edge_to.tolist(), strict=True):
-            joined[start].append(end)
-            joined[end].append(start)
-        group: dict[int, int] = {}
-        inner = {node: [other for other in joined[node] if other in unplaced] for node in unplaced}
+        edges = list(zip(circuit.edge_from.tolist(), circuit.edge_to.tolist(), strict=True))
+        joined, part = neighbours(edges), first_of_part(unplaced, neighbours(filter(unplaced.issuperset, edges)))
         ways: dict[int, set[int]] = defaultdict(set)
         for node in unplaced:
-            if node not in group:
-                group[node] = node
-                spread(group, [node], inner)
-            ways[group[node]].update(other for other in joined[node] if other not in unplaced)
-        sites = {grid.buses[node].substation for node in unplaced if len(ways[group[node]]) > 1}
+            ways[part[node]].update(other for other in joined[node] if other not in unplaced)
+        sites = {grid.buses[node].substation for node in unplaced if len(ways[part[node]]) > 1}
         if sites:
             raise self._refusal([bus_id for bus_id in self.unplaced if self.home[bus_id] in sites])
 
@@ -66,7 +59,7 @@ class Substations:
         self._members_kv[number] = []
 
     def _place(self, record: Record) -> None:
-        bus_id, number = str(abs(record.integer("I"))), str(record.integer("SUBSTATION", 0))
+        bus_id, number = record.bus_id("I"), str(record.integer("SUBSTATION", 0))
         if bus_id in self._buses.live and number != "0":
             if number not in self._members_kv:
                 raise record.error(f"bus {bus_id} is in substation {number}, which is not among the substations")
@@ -101,17 +94,13 @@ class Substations:
         """Each lies at the nearest substation that branches lead to, or else in the grid's middle."""
         if not self.home:
             raise self._refusal(list(self.unplaced))
-        nearest = dict(self.home)
         heads = [unit.head for unit in self._raw.transformers]
-        spread(nearest, list(nearest), _neighbours(self._raw.branches + self._raw.switches + heads))
+        nearest = spread(self.home, _neighbours(self._raw.branches + self._raw.switches + heads))
         positions = {each.id: each.model_dump(include={"latitude_deg", "longitude_deg"}) for each in self.all}
-        middle = {
-            field: fmean(each[field] for each in positions.values()) for field in ("latitude_deg", "longitude_deg")
-        }
-        for bus_id in self.unplaced:
-            if bus_id not in self.home:
-                self.home[bus_id] = f"bus-{bus_id}"
-                spread(self.home, [bus_id], windings)
+        middle = middle_of(self.all)
+        for bus_id, first in first_of_part(self.unplaced, windings).items():
+            self.home[bus_id] = f"bus-{first}"
+            if bus_id == first:
                 position = positions[nearest[bus_id]] if bus_id in nearest else middle
                 name = self._buses.live[bus_id].name
                 self.all.append(Substation(id=self.home[bus_id], name=name, grounding_ohm=None, **position))
@@ -127,8 +116,4 @@ class Substations:
 
 
 def _neighbours(branches: list[Record]) -> dict[str, list[str]]:
-    neighbours: dict[str, list[str]] = defaultdict(list)
-    for ends in for_each(branches, lambda record: [str(bus) for bus in key_of(record)[0]]):
-        for end in ends:
-            neighbours[end] += ends
-    return neighbours
+    return neighbours(for_each(branches, lambda record: [str(bus) for bus in key_of(record)[0]]))

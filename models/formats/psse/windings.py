@@ -8,7 +8,7 @@ from models.formats.components import SHORT_CIRCUIT_OHM, BusDraft, windings_of
 from models.formats.defaults import Defaults
 from models.formats.notes import Notes
 from models.formats.records import Record
-from models.gic.phases import PHASES
+from models.gic.circuit import PHASES
 from models.schema.faults import InvalidInputError, shown
 
 _CONNECTION = re.compile(r"(YN|ZN|Y|Z|D|A)\d{0,2}")
@@ -39,7 +39,7 @@ def read_windings(
     listed = windings
     if dc:
         by_bus = {winding.bus.id: winding for winding in windings}
-        listed = [by_bus[str(abs(dc.integer(side)))] for side in "IJK" if dc.integer(side, 0)]
+        listed = [by_bus[dc.bus_id(side)] for side in "IJK" if dc.integer(side, 0)]
         for side, winding in zip("IJK", listed, strict=False):
             winding.ohm, winding.neutral_ohm = dc.number(f"WR{side}", 0.0), dc.number(f"GRDR{side}", 0.0)
             winding.blocked = dc.number(f"GICBD{side}", 0.0) != 0

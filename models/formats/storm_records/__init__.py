@@ -13,7 +13,7 @@ from models.formats.storm_records.iaga import is_iaga, read_iaga
 from models.formats.storm_records.joining import TIMES_S, evenly_spaced, joined
 from models.formats.storm_records.jumps import KEEP_JUMPS, without_spikes
 from models.formats.storm_records.layers import EARTH_MODEL_CHOICES, read_layers
-from models.formats.storm_records.samples import EPOCH, Samples, asking, check_size, time_at, time_words
+from models.formats.storm_records.samples import Samples, asking, check_size, time_at, time_words
 from models.formats.storm_records.table import read_table
 from models.formats.text import decode
 from models.schema.base import Note
@@ -50,7 +50,7 @@ def read_record(files: Sequence[tuple[str, bytes]], given: Mapping[str, object])
         samples = without_spikes(samples, parts)
     del parts  # A map's may be large.
     if options.start is not None:
-        if not TIMES_S[0] < (start_s := (options.start - EPOCH).total_seconds()) < TIMES_S[1]:
+        if not TIMES_S[0] < (start_s := options.start.timestamp()) < TIMES_S[1]:
             raise asking("start", name, "start must lie in the years 1812 to 2285.")
         samples.times_s += start_s - samples.times_s[0]
     elif 0 <= samples.times_s[0] < _YEAR_S:
@@ -86,7 +86,7 @@ def _read_file(name: str, content: bytes, options: RecordOptions, has_earth_mode
             raise refused(f"{name} is {kind}. Unpack it, or save it as CSV.")
     if max(content.count(b"\n"), content.count(b"\r")) > MAX_RECORD_LINES:
         raise refused(f"{name}: a file may have at most {MAX_RECORD_LINES:,} lines. Send a part.")
-    source = Source(name, decode(content))
+    source = Source.of(name, content)
     if source.text[:1000].lstrip().startswith("{"):
         return [read_geojson(name, content, options, before)]
     if max(map(len, source.lines())) > MAX_RECORD_ROW:

@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 import numpy as np
 
-from models.formats.storm_records.samples import EPOCH, Samples, asking, check_size, electric_map, refuse_options
+from models.formats.storm_records.samples import Samples, asking, check_size, electric_map, refuse_options
 from models.formats.text import load_json
 from models.schema.base import Note
 from models.schema.faults import InvalidInputError, refused, shown
@@ -63,4 +63,4 @@ def _seconds(text: str) -> float | None:
         moment = datetime.fromisoformat(text)
     except ValueError:
         return None
-    return (moment.replace(tzinfo=moment.tzinfo or UTC) - EPOCH).total_seconds()
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()

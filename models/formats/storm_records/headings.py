@@ -1,14 +1,13 @@
 """What the columns of a table of samples hold, by their headings."""
 
-import csv
 import re
 import unicodedata
 from collections.abc import Sequence
 from itertools import zip_longest
 from typing import NamedTuple
 
-from models.formats.cells import DELIMITERS
 from models.formats.records import Source
+from models.formats.spreadsheets import DELIMITERS, header_cells
 from models.formats.storm_records.samples import NT_IN, V_PER_KM_IN
 from models.schema.faults import shown
 from models.schema.record import Units
@@ -16,7 +15,6 @@ from models.schema.record import Units
 CALENDAR = ("year", "month", "day", "hour", "minute", "second")
 _HEADER_WITHIN_LINES = 200
 _IMAGE_HEADER = re.compile(r"\s*YYYY +MM +DD +HH +MM +SS((?: +\w{3} [XYZ])+)\s*")
-_LONGEST_LINE = 10_000
 _UNITS = {units.lower().replace("/", ""): units for units in (*NT_IN, *V_PER_KM_IN)} | {"nanotesla": "nT", "tesla": "T"}
 _UNIT = re.compile(r" (?:in )?((?:[mu] ?)?v(?:olts)? ?(?:per )?k?m|[nu]?t|(?:nano)?tesla)$")
 _COMPONENT = re.compile(
@@ -63,10 +61,10 @@ def find_header(source: Source, lines: Sequence[str], prefer_magnetic: bool) -> 
         if image := _IMAGE_HEADER.fullmatch(line):
             line = " ".join([*CALENDAR, *(f"{axis}_nt" for axis in image[1].split()[1::2])])
         for delimiter in f"{DELIMITERS} ":
-            cells = _split(line.lstrip("#% "), delimiter)
+            cells = header_cells(line.lstrip("#% "), delimiter)
             if not _pairs(cells):
                 continue
-            below = _split(lines[index + 1], delimiter) if index + 1 < len(lines) else []
+            below = header_cells(lines[index + 1], delimiter) if index + 1 < len(lines) else []
             has_units = any(_UNIT.fullmatch(f" {_words(cell)}") for cell in below)
             if has_units:
                 cells = [_with_unit(*both) for both in zip_longest(cells, below, fillvalue="")]
@@ -83,13 +81,6 @@ def find_header(source: Source, lines: Sequence[str], prefer_magnetic: bool) -> 
         "it is not IAGA-2002, GeoJSON or B3D, and as CSV it needs a row that names the field's two columns, as in "
         f"time,east_v_per_km,north_v_per_km or time,bx_nt,by_nt. It begins {shown(first[:80])}",
     )
-
-
-def _split(line: str, delimiter: str) -> list[str]:
-    try:
-        return next(csv.reader([line[:_LONGEST_LINE]], delimiter=delimiter, skipinitialspace=True), [])
-    except csv.Error:
-        return []
 
 
 def _words(heading: str) -> str:

@@ -9,14 +9,7 @@ import numpy as np
 
 from models.arrays import Floats
 from models.formats.records import Source
-from models.formats.storm_records.samples import (
-    EARTHS_FIELD_NT,
-    EPOCH,
-    Samples,
-    asking,
-    refuse_options,
-    without_fill_values,
-)
+from models.formats.storm_records.samples import EARTHS_FIELD_NT, Samples, asking, refuse_options, without_fill_values
 from models.schema.base import Note
 from models.schema.faults import shown
 from models.schema.record import RecordOptions
@@ -71,7 +64,7 @@ class _Part:
                 return
             is_midnight = clock.startswith("24:")
             moment = datetime.fromisoformat(f"{date}T{'00' + clock[2:] if is_midnight else clock}Z")
-            row = [(moment - EPOCH).total_seconds() + 86_400 * is_midnight, *map(float, values)]
+            row = [moment.timestamp() + 86_400 * is_midnight, *map(float, values)]
         except ValueError:
             row = []
         if len(row) != 1 + len(self.columns):

@@ -7,11 +7,11 @@ import numpy as np
 
 from models.arrays import Floats
 from models.schema.base import Note
-from models.schema.faults import InvalidInputError, fault_at, refused
+from models.schema.faults import InvalidInputError, refused
 from models.schema.limits import MAX_MAP_POINTS, MAX_MAP_VALUES, MAX_RECORD_SAMPLES
 from models.schema.record import Axes, RecordOptions, Units
 
-EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 NT_IN: dict[Units, float] = {"nT": 1, "uT": 1e3, "T": 1e9}
 V_PER_KM_IN: dict[Units, float] = {"V/km": 1, "mV/km": 1e-3, "V/m": 1e3, "mV/m": 1, "uV/m": 1e-3}
 EARTHS_FIELD_NT = (1_000, 70_000)  # horizontal
@@ -36,7 +36,7 @@ class Samples:
 
 def asking(option: str, name: str, detail: str) -> InvalidInputError:
     """A file is ambiguous, and this option settles it."""
-    return InvalidInputError([fault_at([option], f"{name}: {detail}")])
+    return refused(f"{name}: {detail}", option)
 
 
 def refuse_options(options: RecordOptions, name: str, kind: str, *needless: str) -> None:
@@ -88,7 +88,7 @@ def electric_map(
 
 
 def time_at(seconds: float) -> datetime:
-    return EPOCH + timedelta(milliseconds=round(1000 * float(seconds)))
+    return _EPOCH + timedelta(milliseconds=round(1000 * float(seconds)))
 
 
 def time_words(seconds: float) -> str:

@@ -11,8 +11,8 @@ from itertools import chain, islice, pairwise
 import numpy as np
 
 from models.arrays import Floats, Indices
-from models.formats.cells import GROUPED, cell_number, decimal_mark
 from models.formats.records import Source
+from models.formats.spreadsheets import bare, cell_number, decimal_mark
 from models.formats.storm_records.headings import CALENDAR, Component, find_header
 from models.formats.storm_records.samples import (
     EARTHS_FIELD_NT,
@@ -33,6 +33,8 @@ from models.schema.record import RecordOptions
 
 _BLANKS = {"", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"}
 _NO_ROW = re.compile(r"#(?!N/A)|%|```|-{5,}$")
+# As in 198903130745, which is no count of seconds or milliseconds since 1970.
+_DATE_IN_DIGITS = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d[0-2]\d([0-5]\d){0,2}")
 _LEAP_SECOND = re.compile(r"59:60(?!\d)")
 
 
@@ -120,15 +122,12 @@ class _Table:
         times = self._cells.get(self._header.columns.get("time", -1), [])
         if times and re.fullmatch(r"\d+([.,]\d+)?", times[0]):
             columns.append(times)
-        mark = decimal_mark(chain(*columns), self._header.delimiter)
-        # Where semicolons part the cells, a point before three digits may as well part the thousands.
-        if mark is None or (mark == "." and self._header.delimiter == ";"):
-            doubt = "." if mark else ","
-            marked = [cell for cell in chain(*columns) if doubt in cell]
-            if marked and (mark is None or all(map(GROUPED["."].fullmatch, marked))):
-                cause = f'the "{doubt}" in {shown(marked[0])} may mark decimals or thousands'
-                raise self._source.error(None, f"{cause}. Save it with commas between cells, and plain numbers")
-        return mark or "."
+        if mark := decimal_mark(chain(*columns), self._header.delimiter):
+            return mark
+        doubt = "." if self._header.delimiter == ";" else ","
+        cell = next(cell for cell in chain(*columns) if doubt in bare(cell))
+        cause = f'the "{doubt}" in {shown(cell)} may mark decimals or thousands'
+        raise self._source.error(None, f"{cause}. Save it with commas between cells, and plain numbers")
 
     def _numbers(self, column: int, *, may_be_blank: bool = False) -> Floats:
         cells, mark = self._cells[column], self._mark
@@ -233,6 +232,8 @@ class _Table:
             raise asking("step_s", name, "no column is headed time. Name one so, or give step_s.")
         else:
             return np.multiply(frames_before + frames, step_s or 1.0, dtype=float)
+        if self._header.time_unit_s is None and all(map(_DATE_IN_DIGITS.fullmatch, cells)):
+            cells = [f"{cell[:8]}T{cell[8:]}" for cell in cells]
         if cell_number(cells[0], self._mark) is None or ("date" in columns and "time" in columns):
             times_s = written_times_s(name, cells, self._options, self.error)
         elif step_s is not None:

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from models.arrays import Floats
-from models.formats.storm_records.samples import EPOCH, asking
+from models.formats.storm_records.samples import asking
 from models.schema.base import Note
 from models.schema.faults import InvalidInputError, shown
 from models.schema.record import RecordOptions
@@ -34,7 +34,7 @@ def written_times_s(name: str, cells: Sequence[str], options: RecordOptions, err
     """Dates, times of day, or both."""
     try:
         moments = map(datetime.fromisoformat, cells)
-        return np.array([(each.replace(tzinfo=each.tzinfo or UTC) - EPOCH).total_seconds() for each in moments])
+        return np.array([each.replace(tzinfo=each.tzinfo or UTC).timestamp() for each in moments])
     except ValueError:
         pass
     first_rows: dict[str, int] = {}
@@ -74,12 +74,12 @@ def _days_s(
         for form in list(readings):
             try:
                 day = datetime.strptime(re.sub(r"[-/., ]+", " ", date), form).replace(tzinfo=UTC)
-                readings[form].append((day - EPOCH).total_seconds())
+                readings[form].append(day.timestamp())
             except ValueError:
                 del readings[form]
         if not readings:
             raise error(row, _not_a_time(cells[row]))
-    start_s = 0 if options.start is None else (options.start - EPOCH).total_seconds()
+    start_s = 0 if options.start is None else options.start.timestamp()
     best, *others = sorted(readings.values(), key=lambda days_s: (np.ptp(days_s), abs(days_s[0] - start_s)))
     if options.start is None and any(other != best and np.ptp(other) == np.ptp(best) for other in others):
         detail = f"{shown(cells[0])} may have the day or the month first. Give start, as in 1989-03-13T00:00:00Z."

@@ -15,6 +15,7 @@ SAME = {
     "formatted money": 'id,c2,c1,c0\n1-1,1.5E-02,$21.50,"$1,200.00"\n4-G2, $ - ,($3.00),0\n',
     "ids kept as text": CLEAN.replace("1-1", '"=""1-1"""').replace("4-G2", "'4-G2"),
     "a row of units": CLEAN.replace("c0\n", "c0\n,$/MW²h,$/MWh,$/h\n"),
+    "a second header in another order": "id,c2,c1,c0\n1-1,0.015,21.5,1200\nid,c1,c0,c2\n4-G2,-3,0,0\n",
     "trailing commas": CLEAN.replace("\n", ",\n"),
 }
 
@@ -55,6 +56,7 @@ def test_costs_replace_those_of_any_format(files):
         ("id,c2,c1,c0\n1-1,0,21,5,0\n", "this row has 5"),
         ("id,c2,c1,c0\n1-1,,,\n", "has no cost"),
         ('id,c2,c1,c0\n1-1,0,20,"1,200"\n', "may mark decimals or thousands"),
+        ("id;c2;c1;c0\n1-1;0;20;1.200\n", "may mark decimals or thousands"),
         ("id;c2;c1;c0\n1-1;0,5;21.5;0\n", 'c2 is "0,5": write a number such as 1234.5'),
         ("id,c2,c1,c0\n1-1,0,#N/A,inf\n", 'c0 is "inf"'),
     ],

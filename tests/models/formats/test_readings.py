@@ -35,6 +35,12 @@ def test_so_do_monitors(content):
     assert read_monitors("now.csv", content) == MONITORS
 
 
+@pytest.mark.parametrize("row", ["G1;1,200 MW;1.030", "G1;1200;1.030", "G1;1.200 MW;1,030"])
+def test_a_voltage_shows_the_decimal_mark(row):
+    point = read_operating_point("now.csv", f"generator;output_mw;voltage_pu\n{row}".encode())
+    assert point == {"generators": [{"id": "G1", "output_mw": 1200, "voltage_pu": 1.03}]}
+
+
 @pytest.mark.parametrize(
     ("text", "words"),
     [
@@ -45,6 +51,10 @@ def test_so_do_monitors(content):
         ("substation,neutral_a\nS2,#N/A\n", '"#N/A": write a number'),
         ("substation,neutral_a\nS2,5 kA\n", "write a number"),
         ('substation,neutral_a\nS2,"1,234"\n', "decimals or thousands"),
+        ('substation,neutral_a\nS2,"1,234 A"\n', "decimals or thousands"),
+        ("substation;neutral_a\nS2;1.234\nS3;850\n", "decimals or thousands"),
+        ("neutral_a,substation\n#DIV/0!,S2\n5,S3\n", '"#DIV/0!": write a number'),
+        ("substation,neutral_a,neutral_a\nS2,5,6\n", "line 1: the column neutral_a is there twice"),
         ("substation,neutral_a\nS2,-74,5\n", "this row has 3"),
         ("substation,neutral_a\nS2,5\nS3", "this row has 1"),
         ("substation,neutral_a\n,5\n", "names no substation or transformer"),

@@ -73,7 +73,7 @@ def test_ones_own_layers_give_the_named_models_field_in_any_form():
     del layers[-1]["thickness_m"]
     table = "Thickness (m);Conductivity (S/m)\r\n15000;0,00005\r\n10000;0,005\r\n125000;0,001\r\n200000;0,01\r\n;0,3333"
     named = read(MAGNETIC, earth_model="que").v_per_km
-    for form in (layers, json.dumps(layers), table.encode("utf-16")):
+    for form in (layers, json.dumps(layers), table.encode("utf-16"), f"Our earth\n\n{table}"):
         assert read(MAGNETIC, earth_model=form).v_per_km == pytest.approx(named, abs=1e-6)
     assert read(MAGNETIC, earth_model="PT1").v_per_km != pytest.approx(named, abs=0.01)
 
@@ -88,6 +88,9 @@ def test_ones_own_layers_give_the_named_models_field_in_any_form():
         ([{"conductivity_s_per_m": 0}], "conductivity_s_per_m must be"),
         ([{}], "needs one of"),
         ("[{", "not valid JSON"),
+        ("thickness_m,resistivity_ohm_m\n100,2,5\n,3", "line 2: layers: the header has 2 cells, and this row has 3"),
+        ("thickness_m;resistivity_ohm_m\n15.000;200\n;3", "decimals or thousands"),
+        ("thickness_m,resistivity_ohm_m\n#N/A,200\n,3", "write a number"),
         ("depth,sigma\n1,2", "needs the columns thickness_m"),
     ],
 )

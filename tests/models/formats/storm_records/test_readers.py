@@ -49,12 +49,13 @@ def retimed(*times, header="time"):
         retimed("2024-05-13T19:59:50-04:00", "2024-05-14T05:30:00+0530", "2024-05-14T00:00:10Z"),
         retimed("2024/05/13 19:59:50 -04:00", "2024/05/14 05:30:00+0530", "2024/05/14T00:00:10Z"),
         retimed(45425.99988426, 45426, 45426.00011574),
+        retimed(20240513235950, 20240514000000, 20240514000010),
         retimed(1715644790, 1715644800, 1715644810),
         retimed(
             "2024,5,13,23,59,50", "2024,5,14,0,0,0", "2024,5,14,0,0,10", header="year,month,day,hour,minute,second"
         ),
     ],
-    ids=range(19),
+    ids=range(20),
 )
 def test_a_table_as_people_save_it_reads_as_the_clean_one(content):
     clean = read(CLEAN)
@@ -85,6 +86,12 @@ def test_what_is_ambiguous_is_asked_for_by_name(content, option, value):
 def test_start_tells_the_day_from_the_month_in_every_file():
     days = retimed(*(f"02/01/2024 23:{m}" for m in (57, 58, 59))), retimed(*(f"02/02/2024 00:0{m}" for m in range(3)))
     assert read(*days, start="2024-02-01T23:57").samples == 6
+
+
+@pytest.mark.parametrize(("first", "step_s"), [(198903130700, 60), (1989031307, 3600)])
+def test_a_date_in_digits_is_no_count_since_1970(first, step_s):
+    record = read(retimed(first, first + 1, first + 2))
+    assert (record.start, record.step_s) == (datetime(1989, 3, 13, 7, tzinfo=UTC), step_s)
 
 
 def test_units_and_axes_turn_and_scale_the_field():
