@@ -67,8 +67,10 @@ def _read(name: str, content: bytes) -> tuple[Source, dict[tuple[str, str], dict
     readings: dict[tuple[str, str], dict[str, float]] = {}
 
     def add(record: Record) -> None:
-        filled = filter(record.text, _VALUES)
-        values = {column: checked_number(record, column, _figures(record, column), mark) for column in filled}
+        filled = {column: _figures(record, column) for column in _VALUES if record.text(column)}
+        values = {
+            name: checked_number(record, name, text, mark, ", or leave it blank") for name, text in filled.items()
+        }
         kind, component_id = place = _place(record, next(iter(values)))
         if others := [column for column in values if column not in _KINDS[kind]]:
             raise record.error(f"a {kind} has no {listed(others)}. Give each thing a row of its own")

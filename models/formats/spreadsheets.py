@@ -12,7 +12,7 @@ from models.schema.limits import LARGEST
 DELIMITERS = ",;\t|"
 _HEADER_WITHIN_LINES = 50
 _LONGEST_HEADER = 10_000
-_COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # but not a formula's error, such as #REF!
+_COMMENT = re.compile(r"```|#(?!N/A|[A-Z/0]+[!?])")  # but not a formula's error, such as #REF!
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
 _DECORATION = re.compile(r"[\s$€£'’]")
 
@@ -97,11 +97,11 @@ def cell_number(cell: str, mark: str) -> float | None:
     return None if grouping in whole + fraction else to_number(f"{whole}.{fraction}" if fraction else whole)
 
 
-def checked_number(record: Record, column: str, figures: str, mark: str | None) -> float:
-    """From the `figures` of the cell in that column."""
+def checked_number(record: Record, column: str, figures: str, mark: str | None, or_else: str = "") -> float:
+    """From the `figures` of the cell in that column. `or_else` is another way to mend it."""
     said = f"{column} is {shown(record.text(column))}"
     if mark is None and (doubtful := re.search("[.,]", figures)):
         raise record.error(f'{said}, whose "{doubtful[0]}" may mark decimals or thousands: write it another way')
     if (value := cell_number(figures, mark or ".")) is None or abs(value) > LARGEST:
-        raise record.error(f"{said}: write a number such as 1234{mark or '.'}5, under 1e9, or leave it blank")
+        raise record.error(f"{said}: write a number such as 1234{mark or '.'}5, under 1e9{or_else}")
     return value

@@ -16,6 +16,7 @@ SAME = {
     "ids kept as text": CLEAN.replace("1-1", '"=""1-1"""').replace("4-G2", "'4-G2"),
     "a row of units": CLEAN.replace("c0\n", "c0\n,$/MW²h,$/MWh,$/h\n"),
     "a second header in another order": "id,c2,c1,c0\n1-1,0.015,21.5,1200\nid,c1,c0,c2\n4-G2,-3,0,0\n",
+    "a code fence": f"```csv\n{CLEAN}```\n",
     "trailing commas": CLEAN.replace("\n", ",\n"),
 }
 
