@@ -209,6 +209,9 @@ def procedure(
     url: _Url = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON, which check and watch take.")] = False,
     report: Annotated[Path | None, Option(metavar="F", help="Save it as a page to print.")] = None,
+    changes: Annotated[
+        list[Path] | None, Option(metavar="F", help="Save each plan as solve does, with its number after the name.")
+    ] = None,
     contingencies: _Contingencies = None,
     grid: _Grid = None,
     costs: _Costs = None,
@@ -226,7 +229,9 @@ def procedure(
 
     with _ending_in_words():
         flags = GridFlags(grid or [], costs, defaults), RecordFlags(record or [], earth_model)
-        complete = run_procedure(request, url, *flags, contingencies=contingencies, as_json=as_json, report=report)
+        complete = run_procedure(
+            request, url, *flags, contingencies=contingencies, as_json=as_json, report=report, scripts=changes or []
+        )
     raise typer.Exit(0 if complete else _FAILED)
 
 

@@ -1,14 +1,18 @@
 """`stormswitch procedure`."""
 
 import os
+from itertools import product
 from pathlib import Path
 from typing import Any
 
 from app.cli.files import GridFlags, check_writable, load_request, save
 from app.cli.record_files import RecordFlags
 from app.cli.runner import give_contingencies, give_grid
+from app.cli.scripts import check_scripts, save_script
 from app.cli.target import runner_at
 from app.cli.terminal import show, show_json
+from models.procedures.check import given_grid
+from models.requests.procedure import planned_procedure
 from models.schema.faults import refused
 
 
@@ -32,11 +36,15 @@ def run_procedure(
     contingencies: str | None,
     as_json: bool,
     report: Path | None,
+    scripts: list[Path],
 ) -> bool:
     """Returns whether every level has a plan."""
     given = load_procedure(named, url)
-    if report is not None:
-        check_writable(report)
+    if scripts and url:
+        raise refused("--changes does not go with --url. On a service, each plan's report links to its scripts.")
+    check_scripts(scripts)
+    for destination in filter(None, [report, *scripts]):
+        check_writable(destination)
     with runner_at(url) as runner:
         record_id = runner.add_record(record.load()).id if record.is_given() else None
         if given.keys().isdisjoint({"id", "rows"}):
@@ -52,4 +60,9 @@ def run_procedure(
             show(runner.print_procedure(planned, page=False).splitlines())
         if report is not None:
             save(report, runner.print_procedure(planned, page=True).encode())
+    if scripts:
+        procedure = planned_procedure(planned)
+        for (number, result), path in product(procedure.results.items(), scripts):
+            if result.plan:
+                save_script(path.with_stem(f"{path.stem}-{number}"), given_grid(procedure), result.scenario, result)
     return bool(planned["status"] == "succeeded")

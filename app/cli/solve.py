@@ -10,25 +10,25 @@ from app.cli.files import GridFlags, check_writable, load_request, save
 from app.cli.progress import closing_bounds
 from app.cli.record_files import RecordFlags
 from app.cli.runner import give_contingencies, give_grid, give_record
+from app.cli.scripts import check_scripts, save_script
 from app.cli.target import runner_at
-from app.cli.terminal import FailureError, note_lines, paragraph, show, show_csv, show_json, tell
+from app.cli.terminal import note_lines, paragraph, show, show_csv, show_json, tell
 from app.reports import Origin, render_report, render_runbook
 from app.reports.assumptions import assumptions
 from app.reports.blockers import Siting
 from app.reports.endings import ending_label, shown_verdict, spelt
+from app.reports.instructions import UNCHECKED_STEPS
 from app.reports.names import Names
 from app.reports.redispatch import by_plant, dispatch_table, orders_before
 from app.reports.summary import Summary
 from app.reports.text import capitalised, columns, figure, heading
 from app.tables import blockers_csv
-from models.formats.change_scripts import PROGRAMS, why_no_script, write_script
 from models.schema.faults import refused
 from models.schema.orders import ordered_generators
 from models.schema.problem import Problem
 from models.schema.result import Result
 
 _GENERATORS_SHOWN, _TRANSFORMERS_SHOWN, _OUTAGES_SHOWN, _RAISED_SHOWN = 12, 8, 3, 12
-_PROGRAMS = {f".{program.suffix}": name for name, program in PROGRAMS.items()}
 _PAGES: dict[str, Callable[..., str]] = {"report": partial(render_report, served=False), "runbook": render_runbook}
 
 
@@ -52,8 +52,7 @@ def run_solve(
             request[part] = own | fields
     if form == "csv" and isinstance(request, dict) and request.get("case") != "blockers":
         raise refused('--csv is for the case "blockers". A plan is no table: use --json.')
-    if any(path.suffix.lower() not in _PROGRAMS for path in scripts):
-        raise refused("--changes must name a file that ends in .py, for PSS/E, or in .aux, for PowerWorld.")
+    check_scripts(scripts)
     for destination in (*pages.values(), *scripts):
         check_writable(destination)
     with runner_at(url, again.fill(request, is_remote=bool(url))) as runner:
@@ -80,10 +79,7 @@ def run_solve(
             for name, destination in pages.items():
                 save(destination, _PAGES[name](solved.reply.get("id"), problem, result, origin=origin).encode())
             for destination in scripts:
-                if reason := why_no_script(resolved.grid, result):
-                    raise FailureError(f"{destination} is not saved. {reason}")
-                script = write_script(_PROGRAMS[destination.suffix.lower()], resolved.grid, resolved.scenario, result)
-                save(destination, script.encode())
+                save_script(destination, resolved.grid, resolved.scenario, result)
     return result.plan is not None or result.blockers is not None
 
 
@@ -138,7 +134,7 @@ def _steps(names: Names, result: Result) -> Iterator[str]:
     for index, order in enumerate(by_plant(result.final_redispatch or [], names)):
         yield from paragraph(order, "      " if index else f"{len(result.switching or []) + 1:>4}. ")
     if result.switching and result.final_redispatch is None:
-        yield "  No secure order is known: this one only keeps GIC lowest, and its states are not checked."
+        yield from paragraph(UNCHECKED_STEPS, "  ")
 
 
 def _generators(problem: Problem, result: Result, names: Names) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
-from app.reports.text import count, joined, some, utc
+from app.reports.text import IDS_IN_A_LIST, count, joined, some, utc
 from models.schema.done import last_given
 from models.schema.grid import Grid
 from models.schema.problem import SECURE_DEFAULTS, Options, Problem, ResolvedStorm
@@ -13,8 +13,6 @@ from models.schema.scenario import Outages, Scenario
 from models.schema.thermal import model_words
 from models.storms.polygon import bearing_deg
 from models.storms.recorded import PENALTY_RAISED
-
-_IDS_LISTED = 40
 
 
 @dataclass(frozen=True)
@@ -62,14 +60,23 @@ def storm_label(storm: ResolvedStorm) -> str:
 
 
 def assumptions(problem: Problem, origin: Origin) -> Iterator[str]:
-    grid, scenario, done = problem.grid, origin.scenario, problem.done
-    scale = f", which is {scenario.load_scale:g} times its own" if scenario and scenario.load_scale != 1 else ""
-    load_mw = sum(bus.pd_mw for bus in grid.buses)
-    yield f"The grid is {grid.name}, with {count(len(grid.buses), 'bus')} and {load_mw:,.0f} MW of load{scale}."
     source = f" Its source: {problem.storm.description.removesuffix('.')}." if problem.storm.description else ""
     yield f"The storm is {storm_words(problem.storm, problem.case)}.{source}"
     if problem.storm.record_id is not None:
         yield f"The record's id is {problem.storm.record_id}."
+    yield from grid_assumptions(problem, origin.scenario)
+    changed = ", ".join(changed_options(problem.options, problem.case))
+    options = f"these options changed: {changed}" if changed else "default options"
+    yield f'The request is for the kind of problem named "{problem.case}", with {options}.'
+    if any(note.code == PENALTY_RAISED for note in problem.notes):
+        yield "As heat harms a unit however rare the peak is, gic_penalty_per_a is its default times (peak/rms)²."
+
+
+def grid_assumptions(problem: Problem, scenario: Scenario | None) -> Iterator[str]:
+    grid, done = problem.grid, problem.done
+    scale = f", which is {scenario.load_scale:g} times its own" if scenario and scenario.load_scale != 1 else ""
+    load_mw = sum(bus.pd_mw for bus in grid.buses)
+    yield f"The grid is {grid.name}, with {count(len(grid.buses), 'bus')} and {load_mw:,.0f} MW of load{scale}."
     yield from field_variation(grid, problem.storm)
     if out := _out_of_service(problem, scenario):
         yield f"Out of service: {out}."
@@ -83,12 +90,8 @@ def assumptions(problem: Problem, origin: Origin) -> Iterator[str]:
         yield "Present readings take the place of the grid's own operating point."
     if available := _components(problem.available.branches, problem.available.generators):
         yield f"Available to close or start: {available}."
-    for blocked in some("substation", problem.blocked_substations, _IDS_LISTED):
+    for blocked in some("substation", problem.blocked_substations, IDS_IN_A_LIST):
         yield f"Neutral blockers are in service at {blocked}. With one bypassed, the currents here do not hold."
-    changed = ", ".join(changed_options(problem.options, problem.case))
-    yield f"The case is {problem.case}, with {f'these options changed: {changed}' if changed else 'default options'}."
-    if any(note.code == PENALTY_RAISED for note in problem.notes):
-        yield "As heat harms a unit however rare the peak is, gic_penalty_per_a is its default times (peak/rms)²."
 
 
 def _out_of_service(problem: Problem, scenario: Scenario | None) -> str:
@@ -110,7 +113,7 @@ def _out_of_service(problem: Problem, scenario: Scenario | None) -> str:
 
 
 def _components(branches: list[str], generators: list[str]) -> str:
-    return ", and ".join([*some("branch", branches, _IDS_LISTED), *some("generator", generators, _IDS_LISTED)])
+    return ", and ".join([*some("branch", branches, IDS_IN_A_LIST), *some("generator", generators, IDS_IN_A_LIST)])
 
 
 def changed_options(options: Options, case: str) -> Iterator[str]:
@@ -121,6 +124,6 @@ def changed_options(options: Options, case: str) -> Iterator[str]:
         if name == "thermal_model":
             yield f"{name} ({model_words(value)})"
         elif isinstance(value, list):
-            yield f"{name} ({joined(value) if len(value) <= _IDS_LISTED else count(len(value), 'id')})"
+            yield f"{name} ({joined(value) if len(value) <= IDS_IN_A_LIST else count(len(value), 'id')})"
         else:
             yield f"{name} {value:g}" if isinstance(value, float) else f"{name} {str(value).lower()}"

@@ -16,6 +16,10 @@ from models.schema.problem import Problem
 from models.schema.result import Result, SwitchingStep
 from models.schema.security import CalmState, Redispatch, RestoringStep
 
+UNCHECKED_STEPS = (
+    "No sequence of these steps is known to keep the rules. This one only keeps GIC lowest, "
+    "and no power flow confirms the states on the way."
+)
 _Step = SwitchingStep | RestoringStep
 
 
@@ -36,9 +40,9 @@ class Instructions:
         self._undone_in: dict[int, str] = {}  # a step, and the number of the instruction that undoes it
         self.is_checked = result.final_redispatch is not None
         # The restoration is numbered first, since the steps refer to it.
-        self._cover, self._readings = Cover(summary.names, result.final_state), ""
+        self._cover = Cover(summary.names, result.final_state)
         self.restoration = list(self._restoration())
-        self._cover, self._readings = Cover(summary.names), ""
+        self._cover = Cover(summary.names)
         self.start = list(self._start())
         self.steps = [*self._all_steps(), *self._last_orders()]
 
@@ -63,8 +67,8 @@ class Instructions:
         if not self._steps:
             return
         if not self.is_checked:
-            yield "No secure order is known: this one only keeps GIC lowest. No power flow confirms the states on the"
-            yield "way, and a branch may be overloaded in them. For steps that are checked, solve the case secure."
+            yield UNCHECKED_STEPS
+            yield 'A branch may be overloaded in them. For steps that are checked, ask for the case "secure".'
         elif self._problem.options.outages == "n-1":
             yield "Contingencies were checked only with the whole plan in place, so do not linger."
             yield "If you cannot go on, restore the grid, or plan again from the steps that are done."
@@ -101,7 +105,7 @@ class Instructions:
             yield f"{next(numbers)} {orders[0]}"
         yield from (covering := list(self._covering(state, numbers, "With that" if orders else "First")))
         if state is not None and (orders or covering):
-            yield from self._check(state, on_abort)
+            yield self._check(state, on_abort)
 
     def _switch(self, step: _Step, numbers: Iterator[str], on_abort: str = "") -> Iterator[str]:
         how = ", at no output" if step.action == "start" else ""
@@ -114,16 +118,12 @@ class Instructions:
         yield f"{number} {capitalised(self._names.order(step))}, {self._names.place(step)}{how}."
         if step.after is not None:
             yield from self._covering(step.after, numbers, "As you switch")
-            yield from self._check(step.after, on_abort)
+            yield self._check(step.after, on_abort)
 
-    def _check(self, state: CalmState, on_abort: str = "") -> Iterator[str]:
-        """Readings that stay as they were are not read out again."""
-        readings = f"Expect {self._states.expected(state)}. Abort {self._states.abort_at(state)}"
-        if readings != self._readings:
-            yield f"    {readings}{on_abort and ': '}{on_abort}."
-        elif on_abort:
-            yield f"    The same readings hold. To abort, {on_abort}."
-        self._readings = readings
+    def _check(self, state: CalmState, on_abort: str = "") -> str:
+        """In full even if nothing changes, since an abort enters the restoration in its middle."""
+        then = on_abort and f": {on_abort}"
+        return f"    Expect {self._states.expected(state)}. Abort {self._states.abort_at(state)}{then}."
 
     def _covering(self, state: CalmState | None, numbers: Iterator[str], when: str) -> Iterator[str]:
         if changes := self._cover.changes(state):
@@ -177,6 +177,8 @@ class Instructions:
         elif final:
             restored = None if self._follows_a_plan else self._result.today
             yield from ["", *self._order(final, restored, numbers)]
+            if self._follows_a_plan:
+                yield "    This result has no readings for that state. Compare it with the first plan's base case."
 
 
 def _indented(lines: Iterator[str] | Sequence[str]) -> list[str]:

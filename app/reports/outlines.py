@@ -1,6 +1,6 @@
 """A request and its plan in a few words each, for a row of the list."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 from itertools import groupby
 
 from app.reports.assumptions import storm_label
@@ -27,13 +27,17 @@ def actions(outline: Outline) -> str:
             words += [f"{action.removesuffix('_shunt')} {named}" for named in some(noun, ids, 3)]
     if outline.stopped_mw:
         words[-1] += f" ({outline.stopped_mw:,.0f} MW stopped)"
-    if outline.ordered_generators:
-        words.append(f"give orders to {count(len(outline.ordered_generators), 'generator')}")
+    words += orders_to(outline.ordered_generators or [])
     if round(outline.absorbed_mvar):
         words.append(f"absorb {outline.absorbed_mvar:,.0f} MVAr")
     if round(outline.shed_mw):
         words.append(f"shed {outline.shed_mw:,.0f} MW of load")
     return "; ".join(words)
+
+
+def orders_to(generators: Sized) -> list[str]:
+    """Empty if there are none."""
+    return [f"give orders to {count(len(generators), 'generator')}"] if generators else []
 
 
 def plan_words(outline: Outline) -> str:

@@ -1,20 +1,27 @@
 """A procedure to print: a table of its levels, and each level's runbook at each load. And a check, in words."""
 
+import hashlib
 from collections.abc import Callable, Iterator, Sequence
+from datetime import datetime
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 from app.reports.assumptions import Origin, storm_label
 from app.reports.curl import Curl
 from app.reports.endings import UNFINISHED, spelt
 from app.reports.fields import Field, Form
+from app.reports.outlines import actions, orders_to
+from app.reports.redispatch import net_orders, totals
 from app.reports.runbook import runbook_lines
 from app.reports.solves import Solve
 from app.reports.templating import render
-from app.reports.text import capitalised, count, heading, plain, utc
-from app.store.records import StoredProcedure
+from app.reports.text import capitalised, heading, plain, utc
+from app.store.records import Outline, StoredProcedure
 from models.bundled import find_bundled
+from models.procedures.check import given_grid
 from models.requests.procedure import row_title, why_unusable
 from models.requests.scenario import resolve_scenario
+from models.schema.grid import Grid
 from models.schema.procedure import (
     PlannedProcedure,
     ProcedureCheck,
@@ -31,7 +38,10 @@ if TYPE_CHECKING:
     from models.storms.record import StormRecord
 
 SolveFinder = Callable[[str], Solve]
+GivenGrid = Callable[[], Grid]  # reads it as it was given, with no load scale or outage
 _LOADS_A_TABLE = 4  # what fits across a sheet
+_DIGEST_LENGTH = 16
+_SIGNERS, _BLANKS = ("Prepared by", "Checked by", "Approved by"), ("Name", "Date", "Signature")
 _HOW_TO_USE = (
     "Take the levels in order, each from the one below. Use the first column whose load is at or above the present "
     "one, and stay in that column until you have stood down. If the load is above the last column's, or the grid or "
@@ -46,9 +56,14 @@ _ON_THE_STEPS = {
 
 
 class _Sheet(NamedTuple):
-    number: int
+    """All that is printed of one solve, which may be too large to keep."""
+
     title: str
     lines: list[str]
+    load_mw: float
+    orders: str
+    made_at: datetime | None
+    versions: list[str]
 
 
 def trigger_words(when: Trigger) -> str:
@@ -57,12 +72,12 @@ def trigger_words(when: Trigger) -> str:
     return "; or ".join([*noaa, *monitors])
 
 
-def row_words(row: ProcedureRow) -> str:
+def row_words(row: ProcedureRow, sheet: _Sheet | None) -> str:
+    """Only its sheet tells how large the orders are."""
     if row.status != "succeeded":
         return row.error_detail or ""
-    count = len(row.ordered_generators or [])
-    orders = [f"give orders to {count} generator{'s' * (count > 1)}"] if count else []
-    steps = "; ".join([*(f"{spelt(action)} {name}" for action, name in row.steps or []), *orders]) or "no action"
+    orders = [sheet.orders] if sheet else orders_to(row.ordered_generators or [])
+    steps = "; ".join(filter(None, [actions(Outline(steps=row.steps)), *orders])) or "no action"
     field = "" if row.withstood_v_per_km is None else f" Withstands {field_in_words(row.withstood_v_per_km)}."
     return f"{capitalised(steps)}.{field}"
 
@@ -86,19 +101,27 @@ def render_procedure(
     def find_solve(result_id: str) -> Solve:
         result, by_id = procedure.results[result_id], {record.id: record for record in records}
         resolved = resolve_scenario(result.scenario, find_bundled, by_id.get)
-        return Solve("", resolved.problem, result, Origin(resolved.scenario))
+        # Resolved again, a scenario no longer says that it goes on from another.
+        notes = [*resolved.problem.notes, *(note for note in result.warnings if note.code == "planned_again")]
+        problem = resolved.problem.model_copy(update={"notes": notes})
+        return Solve("", problem, result, Origin(resolved.scenario, procedure.made_at))
 
-    return procedure_page(procedure, find_solve) if page else procedure_text(procedure, find_solve)
+    return (procedure_page if page else procedure_text)(procedure, find_solve, partial(given_grid, procedure))
 
 
-def procedure_text(procedure: PlannedProcedure, find_solve: SolveFinder) -> str:
-    lines = [f"STORM PROCEDURE: {procedure.name}", *filter(None, [_identity(procedure)]), _HOW_TO_USE]
+def procedure_text(procedure: PlannedProcedure, find_solve: SolveFinder, find_grid: GivenGrid) -> str:
+    sheets = _sheets(procedure, find_solve)
+    loads, revision = _load_labels(procedure, sheets), _revision(procedure, sheets, find_grid())
+    lines = [f"STORM PROCEDURE: {procedure.name}", _HOW_TO_USE]
     for level in procedure.levels:
         lines += ["", f"Level {level.name}, on {trigger_words(level.when)}."]
-        for row in (row for row in procedure.rows if row.level == level.name):
-            state = spelt(row.verdict) if row.status == "succeeded" else row.status
-            lines.append(f"- At load × {row.load_scale:g}: {state}. {row_words(row)}".rstrip())
-    for sheet in _sheets(procedure, find_solve):
+        for number, row in enumerate(procedure.rows, 1):
+            if row.level == level.name:
+                state = spelt(row.verdict) if row.status == "succeeded" else row.status
+                lines.append(f"- {loads[row.load_scale]}: {state}. {row_words(row, sheets[number])}".rstrip())
+    lines += ["", "REVISION AND APPROVAL", *(f"{label}: {words}" for label, words in revision.items())]
+    lines += [f"{signer:12}" + "".join(f"  {blank} {'_' * 14}" for blank in _BLANKS) for signer in _SIGNERS]
+    for sheet in sheets.values():
         lines += ["", "=" * 80, sheet.title, *sheet.lines]
     return "".join(f"{plain(line)}\n" for line in lines)
 
@@ -106,23 +129,28 @@ def procedure_text(procedure: PlannedProcedure, find_solve: SolveFinder) -> str:
 def procedure_page(
     procedure: PlannedProcedure,
     find_solve: SolveFinder,
+    find_grid: GivenGrid,
     curl: Curl | None = None,
     form: Form | None = None,
     answer: ProcedureCheck | None = None,
 ) -> str:
-    """After a check, it has only the sheets of the levels on the way."""
+    """After a check, it has only the sheets of the levels on the way, and so nothing to sign."""
     loads, is_live = procedure.load_scales, procedure.status in UNFINISHED and form is None
-    wanted = {(step.level, answer.plan_load_scale) for step in answer.steps} if answer else set()
-    sheets = list(_sheets(procedure, find_solve, wanted if form or is_live else None))
+    steps, is_whole = answer.steps if answer else [], not (form or is_live)
+    wanted = {(step.level, answer.plan_load_scale) for step in steps} if answer else set()
+    sheets = _sheets(procedure, find_solve, None if is_whole else wanted)
     return render(
         "procedure.html",
         procedure=procedure,
         stored_id=procedure.id if isinstance(procedure, StoredProcedure) else None,
-        identity=_identity(procedure),
+        revision=_revision(procedure, sheets, find_grid()) if is_whole else {},
+        signers=_SIGNERS,
+        blanks=_BLANKS,
         how_to_use=_HOW_TO_USE,
         tables=[loads[at : at + _LOADS_A_TABLE] for at in range(0, len(loads), _LOADS_A_TABLE)],
+        load_labels=_load_labels(procedure, sheets),
         cells={(row.level, row.load_scale): (number, row) for number, row in enumerate(procedure.rows, 1)},
-        sheets=sheets[::-1] if answer and any(step.direction == "down" for step in answer.steps) else sheets,
+        sheets=dict(reversed(sheets.items())) if any(step.direction == "down" for step in steps) else sheets,
         trigger_words=trigger_words,
         row_words=row_words,
         storm_label=storm_label,
@@ -135,21 +163,44 @@ def procedure_page(
     )
 
 
-def _identity(procedure: PlannedProcedure) -> str:
-    if not isinstance(procedure, StoredProcedure):
-        return ""
-    return f"Procedure {procedure.id}, asked for {utc(procedure.created_at)} UTC."
+def _load_labels(procedure: PlannedProcedure, sheets: dict[int, _Sheet]) -> dict[float, str]:
+    """An operator reads the load in MW, and not as a scale."""
+    in_mw = {procedure.rows[number - 1].load_scale: f", {sheet.load_mw:,.0f} MW" for number, sheet in sheets.items()}
+    return {load: f"Load × {load:g}{in_mw.get(load, '')}" for load in procedure.load_scales}
+
+
+def _revision(procedure: PlannedProcedure, sheets: dict[int, _Sheet], grid: Grid) -> dict[str, str]:
+    """What tells one print from another. The digest changes with any of the grid's data."""
+    made_at = max((sheet.made_at for sheet in sheets.values() if sheet.made_at), default=None)
+    versions = dict.fromkeys(version for sheet in sheets.values() for version in sheet.versions)
+    facts = {
+        "Procedure": procedure.id if isinstance(procedure, StoredProcedure) else "",
+        "Grid": grid.name,
+        "Grid's digest": hashlib.sha256(grid.model_dump_json(exclude={"notes"}).encode()).hexdigest()[:_DIGEST_LENGTH],
+        "Made": f"{utc(made_at)} UTC" if made_at else "",
+        "Made by": ", ".join(f"Stormswitch {version}" for version in versions),
+    }
+    return {label: words for label, words in facts.items() if words}
 
 
 def _sheets(
     procedure: PlannedProcedure, find_solve: SolveFinder, only: set[tuple[str, float]] | None = None
-) -> Iterator[_Sheet]:
-    loads = len(procedure.load_scales)
+) -> dict[int, _Sheet]:
+    """By their plans' numbers."""
+    loads, sheets = len(procedure.load_scales), {}
     for index, row in enumerate(procedure.rows):
         if only is None or (row.level, row.load_scale) in only:
-            below = procedure.rows[index % loads : index : loads]
-            lines = _sheet_lines(procedure.levels[index // loads].when, below, find_solve(row.result_id))
-            yield _Sheet(index + 1, capitalised(row_title(row.level, row.load_scale)), list(lines))
+            solve, below = find_solve(row.result_id), procedure.rows[index % loads : index : loads]
+            load_mw, orders = sum(bus.pd_mw for bus in solve.problem.grid.buses), net_orders(solve.result)
+            sheets[index + 1] = _Sheet(
+                title=f"{capitalised(row_title(row.level, row.load_scale))}, {load_mw:,.0f} MW",
+                lines=list(_sheet_lines(procedure.levels[index // loads].when, below, solve)),
+                load_mw=load_mw,
+                orders=f"give orders to {totals(orders)}" if orders else "",
+                made_at=solve.origin.made_at,
+                versions=[each.version for each in solve.result.versions or [] if each.name == "stormswitch"],
+            )
+    return sheets
 
 
 def _sheet_lines(when: Trigger, below: list[ProcedureRow], solve: Solve) -> Iterator[str]:
@@ -213,7 +264,6 @@ def check_lines(answer: ProcedureCheck) -> Iterator[str]:
 
 
 def _step_words(step: ProcedureStep) -> str:
-    orders = [f"give orders to {count(len(step.redispatch), 'generator')}"] * bool(step.redispatch)
     setting = "" if step.to_mvar is None else f" to {step.to_mvar:g} MVAr"
     action = [f"{spelt(step.action)} {step.id}{setting}"] * (step.id is not None)
-    return f"Level {step.level}, step {step.number}: {', then '.join([*orders, *action])}."
+    return f"Level {step.level}, step {step.number}: {', then '.join([*orders_to(step.redispatch), *action])}."

@@ -23,9 +23,26 @@ def totals(moves: Sequence[Redispatch]) -> str:
     up = sum(max(_change_mw(move), 0) for move in moves)
     down = sum(max(-_change_mw(move), 0) for move in moves)
     amounts = [f"{mw:,.1f} MW {way}" for mw, way in ((up, "up"), (down, "down")) if mw >= _NOTABLE_MW]
+    amounts = amounts or ["no change in MW"]
     if schedules := sum(bool(_schedule_order(move)) for move in moves):
         amounts.append(count(schedules, "voltage schedule"))
-    return f"{count(len(moves), 'generator')} ({', '.join(amounts) or 'very slight'})"
+    return f"{count(len(moves), 'generator')} ({', '.join(amounts)})"
+
+
+def net_orders(result: Result) -> list[Redispatch]:
+    """One for each generator that gets any, from the base case to the plan."""
+    ordered = set(ordered_generators(result))
+    return [
+        Redispatch(
+            id=unit.id,
+            from_mw=unit.present_mw,
+            to_mw=unit.dispatch_mw,
+            from_voltage_pu=unit.present_voltage_pu,
+            to_voltage_pu=unit.voltage_pu,
+        )
+        for unit in (result.plan.generators if result.plan else [])
+        if unit.id in ordered and unit.present_mw is not None and unit.dispatch_mw is not None
+    ]
 
 
 def by_plant(moves: Sequence[Redispatch], names: Names) -> list[str]:

@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 
 from app.reports.assumptions import field_variation
-from app.reports.text import count, joined, some, utc
+from app.reports.text import IDS_IN_A_LIST, count, joined, some, utc
 from models.gic.replays import Replayer
 from models.schema.grid import Grid
 from models.schema.record import RecordSummary
 from models.schema.replay import Replay, ReplayedTransformer
 from models.schema.thermal import model_words
 
-_IDS_LISTED = 40
 _NOTABLE_K = 1
 
 
@@ -82,7 +81,7 @@ def assumptions(replayer: Replayer, replay: Replay) -> Iterator[str]:
         ("blocks", "substation", asked.blocked_substations),
     ):
         if ids:
-            (named,) = some(noun, list(dict.fromkeys(ids)), _IDS_LISTED)
+            (named,) = some(noun, list(dict.fromkeys(ids)), IDS_IN_A_LIST)
             yield f"The plan {verb} {named}, before the record begins."
     if not replayer.has_plan:
         yield "No plan is in place."
@@ -91,7 +90,9 @@ def assumptions(replayer: Replayer, replay: Replay) -> Iterator[str]:
 def _grid_words(grid: Grid) -> Iterator[str]:
     """A result's grid has its outages, earlier steps and blockers in it, and the figures hold only with them."""
     yield from field_variation(grid, None)
-    for named in some("branch", [b.id for b in [*grid.lines, *grid.transformers] if not b.in_service], _IDS_LISTED):
+    for named in some("branch", [b.id for b in [*grid.lines, *grid.transformers] if not b.in_service], IDS_IN_A_LIST):
         yield f"Out of service or opened already: {named}."
-    for named in some("substation", [each.id for each in grid.substations if each.grounding_ohm is None], _IDS_LISTED):
+    for named in some(
+        "substation", [each.id for each in grid.substations if each.grounding_ohm is None], IDS_IN_A_LIST
+    ):
         yield f"Unearthed or blocked already: {named}."

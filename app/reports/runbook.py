@@ -6,7 +6,7 @@ from app.reports.assumptions import Origin, assumptions
 from app.reports.blockers import render_markdown
 from app.reports.instructions import Instructions
 from app.reports.summary import Summary
-from app.reports.text import heading, plain
+from app.reports.text import columns, figure, heading, plain
 from models.schema.problem import Problem
 from models.schema.result import Result
 
@@ -14,6 +14,11 @@ _DANGERS_READ_OUT, _OTHERS_READ_OUT, _RULED_OUT_READ_OUT = 25, 3, 3
 # The head has summed these up, and nothing is to be done about them before switching.
 _OF_THE_STORM = ("load_shed", "surplus", "ac_load_shed", "ac_shed_at_peak", "transformers_over_limit")
 _NO_RISK = "These checks found nothing, up to this level's storm. A stronger one is not covered."
+_OVER_THE_LIMIT = (
+    "Monitor the GIC and the temperatures of each transformer below, and follow its owner's limits.",
+    "Do not take one out unchecked, as its GIC and its load go elsewhere. First plan again with it out of service.",
+    "The currents are effective GIC per phase at the storm's peak, which is not what a monitor in the neutral reads.",
+)
 _CAUTIONS = {
     "do_not_carry_out": ", FOR STUDY ONLY",
     "storm_not_checked": ", FOR STUDY ONLY",
@@ -55,15 +60,30 @@ def _instructions(problem: Problem, result: Result, summary: Summary, standing_d
     said = [*summary.reasons(), *summary.risks()]
     notes = [note for note in summary.warnings() if note.detail not in said]
     now = [note.detail for note in notes if note.code not in _OF_THE_STORM]
+    later = [note.detail for note in notes if note.code in _OF_THE_STORM]
     outages, most = summary.outages, _DANGERS_READ_OUT if summary.outages.dangerous else _OTHERS_READ_OUT
     ruled_out = (result.ruled_out or [])[:_RULED_OUT_READ_OUT]
     yield from _section("BEFORE YOU START", [*instructions.start, *_listed(now)])
     yield from _section(f"STEPS{caution}{unchecked}", instructions.steps)
-    yield from _section("IN THE STORM", _listed(note.detail for note in notes if note.code in _OF_THE_STORM))
+    yield from _section("IN THE STORM", [*_listed(later), *_transformers_to_watch(result, summary)])
     back = "STANDING DOWN, OR AN ABORT" if standing_down else "RESTORATION, AFTER THE STORM OR AN ABORT"
     yield from _section(back, [*standing_down, *instructions.restoration])
     yield from _section("CONTINGENCIES TO WATCH", [outages.coverage(), *_listed(outages.to_watch(most))])
     yield from _section("RULED OUT", _listed(f"{outages.forbidden(step)}: {step.detail}" for step in ruled_out))
+
+
+def _transformers_to_watch(result: Result, summary: Summary) -> list[str]:
+    """Every one that the plan leaves over its limit, the largest current first."""
+    over, names = [unit for unit in result.transformers or [] if unit.over_limit], summary.names
+    rows = [
+        [
+            *(unit.id, figure(unit.effective_gic_a, 1), figure(summary.limit_a[unit.id], 1)),
+            *(figure(unit.effective_gic_before_a, 1), names.substation_of(names.branches[unit.id].buses[0])),
+        ]
+        for unit in sorted(over, key=lambda unit: -round(unit.effective_gic_a, 3))
+    ]
+    header = ["Transformer", "GIC, A>", "Limit, A>", "Without the plan, A>", "At"]
+    return [*_listed(_OVER_THE_LIMIT), *columns(header, rows)] if over else []
 
 
 def _listed(items: Iterable[str]) -> list[str]:

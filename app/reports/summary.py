@@ -1,6 +1,6 @@
 """A result in sentences, with which the report, the runbook and the terminal all begin."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from app.reports import storm_words
 from app.reports.costs import Costs
@@ -8,7 +8,7 @@ from app.reports.endings import UNFINISHED, ending_sentence, shown_verdict
 from app.reports.names import Names
 from app.reports.outages import Outages
 from app.reports.outlines import actions
-from app.reports.text import amperes, capitalised, some
+from app.reports.text import IDS_IN_A_LIST, amperes, capitalised, some
 from app.store.records import Outline
 from models.gic.screening import screening_limits_a
 from models.results.risks import in_the_storm, risks_left, what_it_would_take
@@ -129,7 +129,7 @@ class Summary:
         grave = [note.detail for note in self.warnings() if note.code in (*_RISKS, *["load_shed"] * sheds)]
         pushed = [unit.id for unit in result.transformers or [] if unit.id in self.over_after - self.over_before]
         raised = [f"The plan itself takes {units} over the limit." for units in some("transformer", pushed)]
-        return [*grave, *self._risks_on_the_way(), *risks_left(result), *raised, *self._hot_spots()]
+        return [*grave, *self._risks_on_the_way(), *risks_left(result, _all_named), *raised, *self._hot_spots()]
 
     def _risks_on_the_way(self) -> Iterator[str]:
         if not (steps := self._result.switching):
@@ -165,6 +165,10 @@ class Summary:
 
     def input_notes(self) -> list[Note]:
         return [note for note in self._result.warnings if note in self._problem.notes]
+
+
+def _all_named(ids: Sequence[str]) -> str:
+    return ", ".join(ids) if len(ids) <= IDS_IN_A_LIST else f"{len(ids):,} in all, which the runbook names"
 
 
 def _change(before: str, after: str) -> str:

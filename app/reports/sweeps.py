@@ -27,10 +27,10 @@ def mixed_costs(pointers: Sequence[str], rows: Sequence[StudyRow]) -> str:
     cautions = []
     if {"AC", "relaxed"} <= kinds:
         cautions += [
-            "The case secure has AC costs, and the others relaxed ones, which are lower: do not compare the two."
+            'The case "secure" has AC costs, and the others relaxed ones, which are lower: do not compare the two.'
         ]
     if cost_kind("blockers") in kinds and len(kinds) > 1:
-        cautions += ["The case blockers has amperes of excess GIC, which are no cost and are not plotted with costs."]
+        cautions += ['The case "blockers" has amperes of excess GIC, which are no cost and are not plotted as one.']
     return " ".join(cautions)
 
 

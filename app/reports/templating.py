@@ -14,7 +14,7 @@ from markupsafe import Markup, escape
 from app.reports import redispatch, text
 from app.reports.costs import cost_kind
 from app.reports.endings import ending_label, spelt
-from app.reports.instructions import gic_change
+from app.reports.instructions import UNCHECKED_STEPS, gic_change
 from models.schema.storm_check import field_in_words
 from models.storms.nerc import HOT_SPOT_LIMIT_C
 
@@ -66,6 +66,7 @@ _TEMPLATES.globals.update(
     script=Markup(_SCRIPT),
     hot_spot_limit_c=HOT_SPOT_LIMIT_C,
     gic_change=gic_change,
+    unchecked_steps=UNCHECKED_STEPS,
 )
 _TEMPLATES.filters.update(
     amperes=text.amperes,

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 from rich.cells import cell_len
 
-IDS_IN_A_SENTENCE = 6
+IDS_IN_A_SENTENCE, IDS_IN_A_LIST = 6, 40
 _JOINERS = "\u200c\u200d"  # part of the spelling in Persian and in Indic scripts
 _UNPRINTABLE = {"Cc", "Cf", "Cs", "Zl", "Zp"}
 

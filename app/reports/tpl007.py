@@ -8,7 +8,7 @@ from importlib.metadata import version
 from typing import Any
 
 from app.reports import axes, uploads, voltages
-from app.reports.assumptions import Origin, assumptions
+from app.reports.assumptions import Origin, grid_assumptions
 from app.reports.axes import Axis
 from app.reports.fields import Field, Form, typed_for
 from app.reports.names import Names
@@ -100,7 +100,7 @@ def render_tpl007(
         storm=subject.storm,
         where=(problem.storm.description or "").removeprefix("NERC TPL-007 benchmark event at ").partition(",")[0],
         earth_is_assumed=subject.earth_is_assumed,
-        assumed=[*_grid_words(subject), _plan_words(subject, assessments[0])],
+        assumed=[*grid_assumptions(problem, subject.scenario), _plan_words(subject, assessments[0])],
         voltage_limits=_voltage_limits(subject),
         field_limits=list(voltages.field_limits(assessments[-1])),
         studied=_needing_a_study(*events),
@@ -138,12 +138,6 @@ def _what_trips(subject: Subject) -> dict[str, str]:
         )
         for each in ([] if listed == "all" else listed)
     }
-
-
-def _grid_words(subject: Subject) -> list[str]:
-    """This page has two storms of its own, and solves no case."""
-    sentences = assumptions(subject.problem, Origin(subject.scenario))
-    return [sentence for sentence in sentences if not sentence.startswith(("The storm is", "The case is"))]
 
 
 def _plan_words(subject: Subject, assessment: Assessment) -> str:

@@ -42,10 +42,13 @@ def check(
 
 
 def check_with_results(procedure: ProcedureWithResults, request: object) -> ProcedureCheck:
-    results = procedure.results
-    first = results[procedure.rows[0].result_id].scenario
-    grid = first.grid or bundled_grids()[first.grid_id or ""]
-    return check(procedure, request, lambda key: Earlier(results[key].scenario, results[key]), lambda: grid)
+    rows = {key: Earlier(result.scenario, result) for key, result in procedure.results.items()}
+    return check(procedure, request, rows.__getitem__, lambda: given_grid(procedure))
+
+
+def given_grid(procedure: ProcedureWithResults) -> Grid:
+    first = procedure.results[procedure.rows[0].result_id].scenario
+    return first.grid or bundled_grids()[first.grid_id or ""]
 
 
 class _Check:
@@ -183,7 +186,7 @@ class _Check:
             if index in passed:
                 steps += steps_of(name, result, up=is_up)
             if index > called and result.way_back is None:
-                doubts.append(("review", f"No power flow confirms the way down from level {name}."))
+                doubts.append(("review", f"No power flow confirms the restoration from level {name}."))
             opens = any(step.action == "open" for step in result.switching or [])
             if index > called and opens and self._fit is None and self._levels[index].when.neutral_a_at_least:
                 words = f"The monitors fix no field, so they may read low only because of level {name}'s steps."

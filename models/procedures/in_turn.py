@@ -1,6 +1,7 @@
 """Plans a procedure in this process, one row after another."""
 
 from collections.abc import Callable
+from datetime import UTC, datetime
 from itertools import product
 
 from models.requests.after import Earlier
@@ -45,5 +46,11 @@ def plan_in_turn(
     status = study_status({row.status for row in rows}, cancelled=False, is_procedure=True)
     name, load_scales, levels, _ = procedure
     return ProcedureWithResults.model_construct(
-        name=name, status=status, load_scales=load_scales, levels=levels, rows=rows, results=results
+        name=name,
+        status=status,
+        load_scales=load_scales,
+        levels=levels,
+        rows=rows,
+        made_at=datetime.now(UTC),
+        results=results,
     )

@@ -1,6 +1,6 @@
 """What may still go wrong with a plan in place. The pages read this too, so it needs no solver."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from models.schema.faults import some_ids
 from models.schema.problem import Problem
@@ -9,7 +9,7 @@ from models.schema.storm_check import StormCheck, field_in_words
 from models.security.tolerances import NOTABLE_MW
 
 
-def risks_left(result: Result) -> list[str]:
+def risks_left(result: Result, named: Callable[[Sequence[str]], str] = some_ids) -> list[str]:
     """A plan that keeps the rules is no promise that the storm does no harm."""
     risks = []
     if result.storm_check and (worst := result.storm_check.worst_contingency) and worst.shortfall_mvar != 0:
@@ -18,7 +18,7 @@ def risks_left(result: Result) -> list[str]:
             f"If {worst.id} trips in the storm, the grid withstands {field_in_words(worst.withstood_v_per_km)}{amount}."
         )
     if over := [note.ids for note in result.warnings if note.code == "transformers_over_limit"]:
-        risks.append(f"Transformers can still go over their GIC limit: {some_ids(over[0])}.")
+        risks.append(f"Transformers can still go over their GIC limit: {named(over[0])}.")
     if result.storm_check is not None:
         return risks
     if at_peak := [note.detail for note in result.warnings if note.code == "ac_shed_at_peak"]:

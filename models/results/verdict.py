@@ -165,7 +165,7 @@ def _relieves_transformers(problem: Problem, result: Result) -> bool:
 def _assurances(problem: Problem, result: Result) -> Iterator[str]:
     acts = bool(result.switching or result.final_redispatch)
     if acts:
-        yield "Every state on the way there and back keeps the limits, under AC power flow."
+        yield "Every state of the steps and of the restoration keeps the limits, under AC power flow."
     elif problem.case == "secure" and result.stop_reason == "no_progress":
         yield "The search found no action that the options allow and that is both safe and useful."
     if not (result.outage_summary and result.outage_summary.count):

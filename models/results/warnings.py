@@ -68,7 +68,7 @@ def over_limit(problem: Problem, transformers: Sequence[TransformerExposure]) ->
         return
     ids = [unit.id for unit in over]
     detail = (
-        f"{_count(len(over), 'transformer')} can still go over the GIC limit: {some_ids(ids)}. "
+        f"{_count(len(over), 'transformer')} can still go over the GIC limit. "
         f"The largest current is {over[0].effective_gic_a:,.1f} A per phase, in {over[0].id}."
     )
     if raised := [unit.id for unit in over if unit.effective_gic_a > unit.effective_gic_before_a + _NOTABLE_A]:

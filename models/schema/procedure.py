@@ -142,6 +142,7 @@ class PlannedProcedure(Output):
 class ProcedureWithResults(PlannedProcedure):
     """As the library and the command line give one, so that it is all that printing and checking need."""
 
+    made_at: datetime | None = Field(None, description="When its last plan ended.")
     results: dict[str, ResultWithScenario] = Field(repr=False, description="By each row's result_id.")
 
     @model_validator(mode="after")

@@ -89,11 +89,15 @@ async def get_procedure(
 
 
 def _page(reader: Reader, procedure: StoredProcedure, curl: Curl) -> str:
-    return procedure_page(procedure, partial(find_solve, reader), curl)
+    return procedure_page(procedure, partial(find_solve, reader), partial(_grid, reader, procedure), curl)
 
 
 def _text(reader: Reader, procedure: StoredProcedure) -> str:
-    return procedure_text(procedure, partial(find_solve, reader))
+    return procedure_text(procedure, partial(find_solve, reader), partial(_grid, reader, procedure))
+
+
+def _grid(reader: Reader, procedure: StoredProcedure) -> Grid:
+    return found(reader.read(read_given_grid, sizes.of_given_grid, procedure.rows[0].result_id), "procedure")
 
 
 @router.post("/{procedure_id}", include_in_schema=False)
@@ -115,7 +119,8 @@ def _checked_page(
         answer = _check(reader, procedure, request)
     except InvalidInputError as error:
         form.mark(error.faults, [*fields, Field("swpc", "/swpc", "json", "NOAA's files")])
-    return procedure_page(procedure, partial(find_solve, reader), curl, form, answer), 200 if answer else 422
+    page = procedure_page(procedure, partial(find_solve, reader), partial(_grid, reader, procedure), curl, form, answer)
+    return page, 200 if answer else 422
 
 
 @router.post("/{procedure_id}/check", responses=documented(404, 413), openapi_extra=json_body(CheckRequest))
@@ -135,10 +140,7 @@ def _check(reader: Reader, procedure: StoredProcedure, request: object) -> Proce
             scenario, result = read_request(connection, result_id), read_result(connection, result_id)
         return Earlier(found(scenario, "procedure"), found(result, "procedure"))
 
-    def find_grid() -> Grid:
-        return found(reader.read(read_given_grid, sizes.of_given_grid, procedure.rows[0].result_id), "procedure")
-
-    return check(procedure, request, find_row, find_grid)
+    return check(procedure, request, find_row, partial(_grid, reader, procedure))
 
 
 @router.post("/{procedure_id}/cancel", response_model=StoredProcedure, responses=documented(404))

@@ -73,7 +73,7 @@ def _show(reader: Reader, result_id: str) -> Response:
 def _show_blockers(reader: Reader, result_id: str) -> Response:
     result = found(reader.read(results.read_result, sizes.of_result, result_id), "result")
     if result.case != "blockers":
-        raise HTTPException(409, f"Only the case blockers has this table, and the result's case is {result.case}.")
+        raise HTTPException(409, f'Only the case "blockers" has this table, and this is a result of "{result.case}".')
     return csv_reply(blockers_csv(result.blockers or []))
 
 

@@ -30,6 +30,16 @@ def test_a_solve_takes_a_list_and_saves_its_scripts(stormswitch, where, files, t
         assert ("line", "2-3-2", "STAT", 1) in case.changed
 
 
+def test_a_procedure_saves_a_script_for_each_plan(stormswitch, files, tmp_path):
+    levels = [{"name": str(peak), "storm": {"peak_v_per_km": peak}, "when": {"g_at_least": peak}} for peak in (1, 2)]
+    asked = {"base": {"options": {"work_limit": 1}}, "levels": levels}, "--grid", files[0], "--grid", files[1]
+    run = stormswitch("procedure", *asked, "--changes", "level.aux")
+    assert run.code == 0, run.err
+    assert sorted(path.name for path in tmp_path.glob("level*")) == ["level-1.aux", "level-2.aux"]
+    assert "level 2 at load" in (tmp_path / "level-2.aux").read_text()
+    assert stormswitch("procedure", *asked, "--changes", "level.idv").code == 2
+
+
 def test_a_study_takes_one_for_its_inline_grid(stormswitch, files):
     study = {"base": REQUEST | {"grid": psse().grid.model_dump()}, "sweep": [{"pointer": "/load_scale", "values": [1]}]}
     run = stormswitch("study", study, *LIST)

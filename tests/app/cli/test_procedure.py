@@ -1,13 +1,19 @@
 import json
 import os
+import re
 import threading
+from copy import deepcopy
 from datetime import UTC, datetime, timedelta
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from importlib.metadata import version
 
 import pytest
 
 import models
+from app.reports import render_procedure
+from models.requests.procedure import planned_procedure
 from tests.support.requests import quick_procedure
+from tests.support.secure_results import move
 from tests.support.swpc import at, warning
 
 K7 = json.dumps([warning("12:00", 7, "15:00")])
@@ -46,8 +52,35 @@ def headlines(run):
     return [line for line in run.out.splitlines() if line.startswith(("Level", "Stay", "Stand", "No "))]
 
 
+def printed(saved):
+    return render_procedure(planned_procedure(saved))
+
+
+def digest(text):
+    return re.search(r"^Grid's digest: ([0-9a-f]{16})$", text, re.MULTILINE)[1]
+
+
+def test_the_table_gives_the_load_and_the_orders_in_mw(planned):
+    saved = deepcopy(planned)
+    result = saved["results"]["2"]
+    unit = result["plan"]["generators"][0]
+    unit["dispatch_mw"], unit["voltage_pu"] = unit["present_mw"] - 25, unit["present_voltage_pu"]
+    result["final_redispatch"] = [move(unit["id"], unit["present_mw"], unit["dispatch_mw"])]
+    text = printed(saved)
+    assert "- Load × 1, 400 MW: carry out. Open L1; give orders to 1 generator (25.0 MW down). Withstands" in text
+    assert "\nLevel Act at load × 1, 400 MW\n" in text
+
+
+def test_a_print_is_to_be_signed_and_its_digest_follows_the_grid(planned):
+    saved, text = deepcopy(planned), printed(planned)
+    assert re.findall(r"^(\w+) by +Name _+ +Date _+ +Signature _+$", text, re.M) == ["Prepared", "Checked", "Approved"]
+    del saved["made_at"]
+    saved["results"]["1"]["scenario"]["grid"]["lines"][0]["x_pu"] *= 1.01
+    assert (digest(printed(saved)) == digest(text), "Made:" in printed(saved), "Made:" in text) == (False, False, True)
+
+
 @pytest.mark.slow
-def test_a_procedure_is_made_printed_and_checked(stormswitch, where, tmp_path):
+def test_a_procedure_is_made_printed_and_checked(stormswitch, where, planned, tmp_path):
     made = stormswitch("procedure", quick_procedure(), *where, "--json", "--report", "procedure.html")
     assert made.code == 0, made.err
     saved = json.loads(made.out)
@@ -56,6 +89,10 @@ def test_a_procedure_is_made_printed_and_checked(stormswitch, where, tmp_path):
     assert "Level Act, on a warning or an alert of G3 (strong) on NOAA's scale, or higher." in head
     assert ("Open line L1" in act, "Close line L1" in act, "Stand down to level Watch" in act) == (True, True, True)
     assert "line L1" not in watch + hold.partition("STANDING DOWN")[2].partition("CONTINGENCIES")[0]
+    assert re.search(
+        rf"^Made: {datetime.now(UTC).year}-.* UTC\nMade by: Stormswitch {version('stormswitch')}$", head, re.M
+    )
+    assert digest(head) == digest(printed(planned))
     assert "Open line L1" in (tmp_path / "procedure.html").read_text(encoding="utf-8")
 
     (tmp_path / "alerts.json").write_text(K7)

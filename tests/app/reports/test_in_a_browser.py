@@ -119,7 +119,7 @@ def test_a_procedure_is_made_by_the_form_printed_a_level_a_sheet_and_checked(sit
         site.finish()
     site.finish(Result(status="failed", outcome="infeasible", error_detail="L1 conflicts."))
     expect(page.locator(".sheet")).to_have_count(10)
-    assert page.locator("#lookup th").all_inner_texts()[-3:] == ["Load × 0.9", "Level", "Load × 1"]
+    assert page.locator("#lookup th").all_inner_texts()[-3:] == ["Load × 0.9, 4,230 MW", "Level", "Load × 1, 4,700 MW"]
     for words in ("G3 (strong) on NOAA's scale", "90 A or more", "not NOAA's G scale", MARKUP):
         assert words in page.inner_text("#lookup")
     for words in ("at load × 0.7", "CARRY OUT THIS PLAN", "Open line L2", "T8 can go over", "R1.1", "to the base case"):
@@ -127,6 +127,16 @@ def test_a_procedure_is_made_by_the_form_printed_a_level_a_sheet_and_checked(sit
     assert "L1 conflicts." in page.inner_text("#plan-10")
     assert_fits(page)
     assert page.pdf(format="A4").count(b"/Type /Page\n") >= 11
+    assert page.locator("#approval th").all_inner_texts()[2:] == [
+        "Signature",
+        "Prepared by",
+        "Checked by",
+        "Approved by",
+    ]
+    page.emulate_media(media="print")
+    expect(running := page.locator("#plan-2 .running")).to_have_css("display", "table-header-group")
+    expect(running).to_contain_text(f"Level {MARKUP} at load × 0.7, 3,290 MW Plan 2 of the procedure")
+    page.emulate_media(media="screen")
 
     (alerts := tmp_path / "alerts.json").write_text("<html>")
     keyboard.attach("NOAA's files", alerts)

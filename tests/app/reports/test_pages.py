@@ -293,7 +293,7 @@ def test_the_index_links_each_result_and_the_next_page(show):
     waiting = IndexEntry("b2", None, "queued", None, submitted, None, None)
     page = show(render_index([done, waiting], "x&y=z"))
     assert page.locator("tbody tr").first.locator("td").all_inner_texts()[::2] == [
-        "Kp 8 watch\n2026-03-01 12:30:00 UTC · a1 · robust",
+        'Kp 8 watch\n2026-03-01 12:30:00 UTC · a1 · case "robust"',
         "do not carry out succeeded: optimal",
         "$1,022,926\nrelaxed\ngap 0.09%",
     ]

@@ -6,6 +6,7 @@ import pytest
 from app.reports import Origin, render_runbook
 from models.bundled import find_bundled
 from models.requests.scenario import resolve_scenario
+from models.results.warnings import over_limit
 from models.schema.base import Note
 from models.schema.result import Result
 from tests.support import grids
@@ -153,7 +154,35 @@ def test_a_step_says_what_to_cover_and_expect_and_when_to_abort(secure):
     assert "outside 0.900 to 1.100 pu or over 100%: go to R1.2." in under("2.3", secure)[-2]
     assert "A voltage will be at its limit" in secure
     assert f"At substation S5, bus 5: no longer absorb 120 MVAr {means}." in under("2.3", secure)
-    assert under("3.1", secure) == ["The same readings hold. To abort, go to R1.1."]
+    assert under("3.1", secure) == [under("2.3", secure)[-2].replace("R1.2", "R1.1")]
+
+
+def test_each_instruction_of_the_restoration_has_its_readings_though_they_do_not_change():
+    problem = secure_problem()
+    back = secure_result(problem).way_back.model_dump()
+    back["steps"] = [step | {"before": state(), "after": state()} for step in back["steps"]]
+    text = render_runbook("abc", problem, secure_result(problem, way_back=back, today=state(), final_state=state()))
+    readings = "Expect 0.980 to 1.050 pu, and loadings up to 60.0%, on L5. Abort outside 0.960 to 1.070 pu or over 70%."
+    last_lines = {number: under(number, text)[-1] for number in instructions(text) if number.startswith("R")}
+    assert last_lines == dict.fromkeys(["R1.1", "R1.2", "R2.1", "R2.2", "R3.1"], readings)
+
+
+def test_every_transformer_left_over_its_limit_is_named_with_its_current_and_what_to_do():
+    problem = secure_problem(gic_limit_a=100)
+    ids, unit = [each.id for each in problem.grid.transformers[:12]], secure_result(problem).transformers[0]
+    units = [
+        dict(unit) | {"id": name, "effective_gic_a": 89 + 10 * at, "over_limit": at > 1} for at, name in enumerate(ids)
+    ]
+    result = secure_result(problem, transformers=units)
+    result = result.model_copy(update={"warnings": list(over_limit(problem, result.transformers))})
+    text = render_runbook("abc", problem, result)
+    section = text.partition("\nIN THE STORM\n")[2].partition("\n\n")[0]
+    rows = [line.split()[:4] for line in section.splitlines() if line.startswith("  ")][1:]
+    assert rows == [[ids[at], f"{89 + 10 * at}.0", "100.0", "394.0"] for at in range(11, 1, -1)]
+    assert "Monitor the GIC and the temperatures of each transformer below, and follow its owner's limits." in section
+    assert "Do not take one out unchecked" in section
+    assert f"over their GIC limit: {', '.join(ids[:1:-1])}.\n" in text
+    assert not re.search(r"and \d+ more", text)
 
 
 def replayed(text, settings):
@@ -246,6 +275,7 @@ def test_the_restoration_undoes_what_an_earlier_plan_did(checked):
     closed = [words.split()[2] for words in instructions(text).values() if words.startswith("Close")]
     assert closed == ["L2,", "T12,", "L8,"]
     assert "by an earlier plan: open L8." in text
+    assert under("R4.1", text)[-1].startswith("This result has no readings for that state.")
     assert "In an abort, leave those: stop after step R2, and" in text
     assert ("No power flow confirms R3:" in text, "Each state keeps the limits" in text) == (not checked, checked)
 
@@ -318,7 +348,7 @@ def test_a_plan_that_breaks_the_rules_says_so_first_and_is_not_passed_off_as_che
     assert headings(text)[0] == "DO NOT CARRY OUT THIS PLAN"
     assert "- It overloads L5.\nThe plan would open T12 and L2" in text
     assert "STEPS, FOR STUDY ONLY, NOT CHECKED" in headings(text)
-    assert "solve the case secure" in text
+    assert 'ask for the case "secure"' in text
     assert "Abort" not in text
     assert "In the relaxed model the expected cost is $1,200,000" in text
     assert "No power flow confirms a restoration" in text
@@ -333,7 +363,8 @@ def test_it_states_what_was_assumed_and_when():
     assert text.splitlines()[1] == "Made 2026-03-01 07:30:00 UTC. Result abc."
     assert "3,760 MW of load, which is 0.8 times its own." in text
     assert "- Out of service: branch T3, and generator G7.\n" in text
-    assert "options changed: gic_limit_a 75, keep_closed (L1), allow_islands true.\n" in text
+    assert 'kind of problem named "secure", with these options changed: gic_limit_a 75, keep_closed (L1), ' in text
+    assert "is secure" not in text
 
 
 def test_dangers_come_before_the_steps_and_notes_on_the_input_after_them():

@@ -34,7 +34,7 @@ def test_it_has_the_screens_transformers_and_each_events_own_voltages(show):
     assert column(page, "#assumptions", 3) == ["0.992", "0.992"]
     assumed = page.inner_text("#assumptions")
     assert all(words in assumed for words in ("opens branch L4", "0.9 times", "geomagnetic latitude 60.0°, as given"))
-    assert "The case is" not in assumed
+    assert "kind of problem" not in assumed
     assert all(words in page.inner_text("#not-modelled") for words in ("local enhancement", "Harmonics"))
 
 
