@@ -2,11 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
 from typing import Any
-
-from models.schema.grid import Grid
-from models.schema.references import branches_of, substations_of
 
 _ID = re.compile(r'[^\S\n]*(?:("(?:[^"\\]|\\.){0,2000}")[^\S\n]*(?:[,;\n]|$)|([^,;\n]+))')
 
@@ -24,14 +20,3 @@ def ids(typed: str) -> list[str]:
 
 def without_blanks(**fields: Any) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if value not in (None, [], {})}
-
-
-def with_separate_ids(request: Mapping[str, Any], grid: Grid) -> dict[str, Any]:
-    """Commas part the ids in one value, unless they belong to an id."""
-    separated = dict(request)
-    branches, substations = branches_of(grid), substations_of(grid)
-    for field, known in (("open_branches", branches), ("transformers", branches), ("blocked_substations", substations)):
-        if field in request:
-            lists = ([text] if text in known.by_id else ids(text) or [text] for text in request[field])
-            separated[field] = [each for listed in lists for each in listed]
-    return separated

@@ -32,6 +32,12 @@ from models.storms.recorded import RecordFinder
 if TYPE_CHECKING:
     from models.storms.record import StormRecord
 
+_WHY_NO_MODEL = {
+    "mean_plan": 'is two models. Solve that of "mean", then give its plan to that of "evaluate".',
+    "secure": 'checks its rules by power flows, and is no single model. That of "robust" relaxes it.',
+    "blockers": "searches the DC circuit alone, with no Pyomo model.",
+}
+
 
 def solve(
     request: Mapping[str, Any] | Scenario,
@@ -121,16 +127,8 @@ def build_model(request: Mapping[str, Any] | Scenario, *, records: Sequence["Sto
     if isinstance(data, dict) and "case" not in getattr(request, "model_fields_set", data):
         data["case"] = "robust"
     problem = resolve_scenario(data, find_bundled, _finder(records)).problem
-    if problem.case == "mean_plan":
-        detail = 'case "mean_plan" is two models. Solve that of "mean", then give its plan to that of "evaluate".'
-        raise InvalidInputError([fault_at(["case"], detail)])
-    if problem.case == "secure":
-        detail = 'case "secure" checks its rules by power flows, and is no single model. That of "robust" relaxes it.'
-        raise InvalidInputError([fault_at(["case"], detail)])
-    if problem.case == "blockers":
-        raise InvalidInputError(
-            [fault_at(["case"], 'case "blockers" searches the DC circuit alone, with no Pyomo model.')]
-        )
+    if problem.case in _WHY_NO_MODEL:
+        raise InvalidInputError([fault_at(["case"], f'case "{problem.case}" {_WHY_NO_MODEL[problem.case]}')])
     from models.ambiguity import ambiguity_set
     from models.relaxation.formulation.extensive_form import extensive_form
     from models.relaxation.formulation.instance import Instance

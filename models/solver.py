@@ -5,6 +5,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
 from threadpoolctl import threadpool_limits
 
@@ -56,12 +57,18 @@ def solve_problem(
         outcome = background.submit(solve)
         outcome.add_done_callback(lambda _: snapshots.put(None))
         try:
-            while (snapshot := snapshots.get()) is not None:
+            while (snapshot := _next(snapshots)) is not None:
                 if on_progress is not None:
                     on_progress(snapshot)
             return outcome.result()
         finally:
             abandoned.set()
+
+
+def _next(snapshots: queue.SimpleQueue[Result | None]) -> Result | None:
+    while True:
+        with suppress(queue.Empty):
+            return snapshots.get(timeout=0.2)  # Not on every system does Ctrl-C interrupt a wait.
 
 
 def _with_storm_checks(problem: Problem, result: Result, threads: int, deadline: Deadline) -> Result:

@@ -1,6 +1,5 @@
 """One worker, as `stormswitch worker` and `stormswitch serve` start it. Its settings are in the environment."""
 
-import argparse
 import logging
 import os
 import signal
@@ -28,9 +27,6 @@ def _stop_at_end_of_stdin(stopping: threading.Event) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--until-stdin-closes", action="store_true", help="end with the parent, however that ends")
-    arguments = parser.parse_args()
     settings = Settings()
     configure_logging(settings.log_level)
 
@@ -38,7 +34,7 @@ def main() -> None:
     for number in (signal.SIGTERM, signal.SIGINT):
         # From a thread, since the signal may arrive while this one holds the event's lock.
         signal.signal(number, lambda *_: threading.Thread(target=stopping.set).start())
-    if arguments.until_stdin_closes:
+    if "--until-stdin-closes" in sys.argv:  # It then ends with its parent, however that ends.
         threading.Thread(target=_stop_at_end_of_stdin, args=(stopping,), daemon=True).start()
 
     # Solves inherit the environment. They get no secret, and no pool of threads that a fork would lose.

@@ -1,6 +1,7 @@
 """Reading a request's body: JSON, or files. One that is sent the wrong way is told the right one."""
 
 import re
+import sys
 from collections.abc import Collection
 from typing import Any
 
@@ -17,31 +18,20 @@ from models.schema.validation import shapes
 
 NamedContent = tuple[str, bytes]
 
-MULTIPART_SCHEMA: dict[str, Any] = {
-    "type": "object",
-    "title": "GridFiles",
-    "required": ["file"],
-    "additionalProperties": False,
-    "properties": {
-        "file": {
-            "type": "array",
-            "items": {"type": "string", "format": "binary"},
-            "minItems": 1,
-            "maxItems": 2,
-            "description": "A MATPOWER case, a grid in JSON, or a PSS/E RAW file and its GIC file.",
-        },
-        "costs": {"type": "string", "format": "binary", "description": "CSV with the columns id, c2, c1 and c0."},
-    },
-}
+_FILE = {"type": "string", "format": "binary"}
 
-_RECORD_PARTS: dict[str, dict[str, Any]] = {
-    "file": {
-        "type": "array",
-        "items": {"type": "string", "format": "binary"},
-        "minItems": 1,
-        "maxItems": MAX_RECORD_FILES,
-        "description": "IAGA-2002, CSV of the magnetic or the electric field, SWPC's GeoJSON, or B3D: consecutive.",
-    },
+
+def _files(most: int, description: str) -> dict[str, Any]:
+    return {"type": "array", "items": _FILE, "minItems": 1, "maxItems": most, "description": description}
+
+
+def _multipart(title: str, **parts: dict[str, Any]) -> dict[str, Any]:
+    """The `content` of a request's body, in the OpenAPI document."""
+    schema = {"type": "object", "title": title, "required": ["file"], "additionalProperties": False}
+    return {"multipart/form-data": {"schema": schema | {"properties": parts}}}
+
+
+_RECORD_FIELDS: dict[str, dict[str, Any]] = {
     "earth_model": {
         "type": "string",
         "description": "For a magnetometer: a name such as QUE, or layers in JSON or CSV.",
@@ -51,9 +41,21 @@ _RECORD_PARTS: dict[str, dict[str, Any]] = {
         for name, field in RecordOptions.model_fields.items()
     },
 }
-RECORD_SCHEMA = MULTIPART_SCHEMA | {"title": "RecordFiles", "properties": _RECORD_PARTS}
-_CONTINGENCY_FILE = {"type": "string", "format": "binary", "description": "A .con, an .aux or a change table (.m)."}
-CONTINGENCY_SCHEMA = MULTIPART_SCHEMA | {"title": "ContingencyFile", "properties": {"file": _CONTINGENCY_FILE}}
+RECORD_FILES = _multipart(
+    "RecordFiles",
+    file=_files(
+        MAX_RECORD_FILES, "IAGA-2002, CSV of the magnetic or the electric field, SWPC's GeoJSON, or B3D: consecutive."
+    ),
+    **_RECORD_FIELDS,
+)
+GRID_FILES = _multipart(
+    "GridFiles",
+    file=_files(2, "A MATPOWER case, a grid in JSON, or a PSS/E RAW file and its GIC file."),
+    costs=_FILE | {"description": "CSV with the columns id, c2, c1 and c0."},
+)
+CONTINGENCY_FILE = _multipart(
+    "ContingencyFile", file=_FILE | {"description": "A .con, an .aux or a change table (.m)."}
+)
 
 _FILE_NAME = re.compile(rb"[\w ./~:\\-]{1,255}\.(json|m|csv|min|sec|b3d|con|aux)", re.IGNORECASE)
 _LOST_LINE_ENDS = "The file has lost its line ends, as it does with curl -d. Write -F file=@PATH."
@@ -85,31 +87,62 @@ async def read_json_body(request: Request) -> bytes:
     return await _read_body(request)
 
 
-async def read_grid_files(request: Request, max_bytes: int) -> tuple[list[NamedContent], NamedContent | None]:
+async def read_grid_files(request: Request) -> tuple[list[NamedContent], NamedContent | None]:
     """A grid's one or two files, and its costs. A body that is not multipart is one file."""
-    if _is_multipart(request):
-        return await _read_grid_parts(request, max_bytes)
-    body = await _read_body(request)
-    if b"\n" not in body and b"mpc." in body and not body.lstrip().startswith(b"{"):
-        raise invalid(_LOST_LINE_ENDS)
-    return [("body", body)], None
+    if not _is_multipart(request):
+        body = await _read_body(request)
+        if b"\n" not in body and b"mpc." in body and not body.lstrip().startswith(b"{"):
+            raise invalid(_LOST_LINE_ENDS)
+        return [("body", body)], None
+    files, others = await _read_parts(request, _MOST_PARTS, ["file", "costs"])
+    if not 1 <= len(files) <= 2:
+        raise invalid(f"Send one or two parts named `file`, not {len(files)}.")
+    return files, others.get("costs")
+
+
+async def read_record_files(request: Request) -> tuple[list[NamedContent], dict[str, object]]:
+    """A record's files, and the form's other fields. A body that is not multipart is one file."""
+    if not _is_multipart(request):
+        body = await _read_body(request)
+        if b"\n" not in body and b"\r" not in body and body[:100].strip()[:1].isalpha():
+            raise invalid(_LOST_LINE_ENDS)
+        return [("body", body)], {}
+    files, fields = await _read_parts(request, MAX_RECORD_FILES + _MOST_PARTS, ["file"], _RECORD_FIELDS)
+    if not files:
+        raise invalid("Send one or more parts named `file`.")
+
+    def value(name: str, content: bytes) -> object:
+        text = content if name == "earth_model" else content.decode(errors="replace").strip()
+        number = to_number(str(text)) if _RECORD_FIELDS[name]["type"] == "number" else None
+        return text if number is None else number
+
+    return files, {name: value(name, content) for name, (_, content) in fields.items()}
+
+
+async def read_contingency_file(request: Request) -> NamedContent:
+    """A body that is not multipart is the file."""
+    if not _is_multipart(request):
+        body = await _read_body(request)
+        if body and b"\n" not in body and b"\r" not in body:
+            raise invalid(_LOST_LINE_ENDS)
+        return "body", body
+    files, _ = await _read_parts(request, _MOST_PARTS, ["file"])
+    if len(files) != 1:
+        raise invalid(f"Send one part named `file`, not {len(files)}.")
+    return files[0]
 
 
 async def read_form(request: Request) -> tuple[dict[str, str], dict[str, list[NamedContent]]]:
     """What was typed in a page's form, and the files that were chosen, by their fields' names."""
     if not _is_multipart(request):
         raise invalid("This route takes the form of its page. A program sends JSON to /scenarios.")
-    form = await _parse(request, _MOST_TYPED_BYTES, _MOST_FORM_PARTS)
     typed: dict[str, str] = {}
     files: dict[str, list[NamedContent]] = {}
-    try:
-        for name, part in form.multi_items():
-            if not isinstance(part, UploadFile):
-                typed[name] = part
-            elif not _is_left_blank(part):
-                files.setdefault(name, []).append((part.filename or name, await part.read()))
-    finally:
-        await form.close()
+    for name, part in await _parse(request, _MOST_FORM_PARTS, _MOST_TYPED_BYTES):
+        if isinstance(part, str):
+            typed[name] = part
+        elif part is not None:
+            files.setdefault(name, []).append(part)
     return typed, files
 
 
@@ -126,89 +159,44 @@ async def _read_body(request: Request) -> bytes:
     return body
 
 
-async def read_record_files(request: Request, max_bytes: int) -> tuple[list[NamedContent], dict[str, object]]:
-    """A record's files, and the form's other fields. A body that is not multipart is one file."""
-    if not _is_multipart(request):
-        body = await _read_body(request)
-        if b"\n" not in body and b"\r" not in body and body[:100].strip()[:1].isalpha():
-            raise invalid(_LOST_LINE_ENDS)
-        return [("body", body)], {}
-    fields = _RECORD_PARTS.keys() - {"file"}
-    parts, faults = await _read_parts(request, max_bytes, MAX_RECORD_FILES + _MOST_PARTS, ["file"], fields)
-    files = parts.pop("file")
-    faults += [f"Send at most one part named `{name}`." for name, sent in parts.items() if len(sent) > 1]
-    if faults or not files:
-        raise invalid(*faults or ["Send one or more parts named `file`."])
-
-    def value(name: str, content: bytes) -> object:
-        text = content if name == "earth_model" else content.decode(errors="replace").strip()
-        number = to_number(str(text)) if _RECORD_PARTS[name]["type"] == "number" else None
-        return text if number is None else number
-
-    return files, {name: value(name, sent[0][1]) for name, sent in parts.items() if sent}
-
-
-async def read_contingency_file(request: Request, max_bytes: int) -> NamedContent:
-    """A body that is not multipart is the file."""
-    if not _is_multipart(request):
-        body = await _read_body(request)
-        if body and b"\n" not in body and b"\r" not in body:
-            raise invalid(_LOST_LINE_ENDS)
-        return "body", body
-    parts, faults = await _read_parts(request, max_bytes, _MOST_PARTS, ["file"])
-    if faults or len(parts["file"]) != 1:
-        raise invalid(*faults or [f"Send one part named `file`, not {len(parts['file'])}."])
-    return parts["file"][0]
-
-
-async def _read_grid_parts(request: Request, max_bytes: int) -> tuple[list[NamedContent], NamedContent | None]:
-    parts, faults = await _read_parts(request, max_bytes, _MOST_PARTS, ["file", "costs"])
-    if len(parts["costs"]) > 1:
-        faults.append("Send at most one part named `costs`.")
-    if not faults and not 1 <= len(parts["file"]) <= 2:
-        faults.append(f"Send one or two parts named `file`, not {len(parts['file'])}.")
-    if faults:
-        raise invalid(*faults)
-    return parts["file"], next(iter(parts["costs"]), None)
-
-
 async def _read_parts(
-    request: Request, max_bytes: int, most_parts: int, files: Collection[str], fields: Collection[str] = ()
-) -> tuple[dict[str, list[NamedContent]], list[str]]:
-    """The parts by name, and the faults. Only `fields` may be a few words."""
-    form = await _parse(request, max_bytes, most_parts)
+    request: Request, most_parts: int, files: Collection[str], fields: Collection[str] = ()
+) -> tuple[list[NamedContent], dict[str, NamedContent]]:
+    """The parts named `file`, and by name the others, which may each come once. Only `fields` may be a few words."""
     parts: dict[str, list[NamedContent]] = {name: [] for name in (*files, *sorted(fields))}
     faults = []
-    try:
-        for name, part in form.multi_items():
-            if name not in parts:
-                hint = (
-                    suggestion(name, parts)
-                    if "costs" not in parts
-                    else "Name each grid file `file`, and the costs `costs`."
-                )
-                faults.append(f"{shown(name)} is not a part's name. {hint}")
-            elif _is_left_blank(part):
-                continue
-            elif isinstance(part, UploadFile):
-                parts[name].append((part.filename or name, await part.read()))
-            elif name in fields or "\n" in part or part.lstrip().startswith("{"):
-                parts[name].append((name, part.encode()))
-            else:
-                faults.append(f"The part `{name}` holds {shown(part)}, not a file. With curl, write -F {name}=@PATH.")
-    finally:
-        await form.close()
-    return parts, faults
+    for name, part in await _parse(request, most_parts, sys.maxsize):  # The whole body has its limit.
+        if name not in parts:
+            hint = "Name each grid file `file`, and the costs `costs`." if "costs" in parts else suggestion(name, parts)
+            faults.append(f"{shown(name)} is not a part's name. {hint}")
+        elif not part:
+            continue
+        elif not isinstance(part, str):
+            parts[name].append(part)
+        elif name in fields or "\n" in part or part.lstrip().startswith("{"):
+            parts[name].append((name, part.encode()))
+        else:
+            faults.append(f"The part `{name}` holds {shown(part)}, not a file. With curl, write -F {name}=@PATH.")
+    named_file = parts.pop("file")
+    faults += [f"Send at most one part named `{name}`." for name, sent in parts.items() if len(sent) > 1]
+    if faults:
+        raise invalid(*faults)
+    return named_file, {name: sent[0] for name, sent in parts.items() if sent}
 
 
-async def _parse(request: Request, max_bytes: int, most_parts: int) -> FormData:
-    limits = {"max_files": most_parts, "max_fields": most_parts, "max_part_size": max_bytes}
+async def _parse(request: Request, most_parts: int, most_bytes: int) -> list[tuple[str, NamedContent | str | None]]:
+    """Each part's name, and its file or its text. `most_bytes` is for one text."""
+    limits = {"max_files": most_parts, "max_fields": most_parts, "max_part_size": most_bytes}
     try:
-        return await _Parser(request.headers, request.stream(), **limits).parse()
+        form = await _Parser(request.headers, request.stream(), **limits).parse()
     except (MultiPartException, ValueError) as error:
         raise invalid(f"The multipart body cannot be read: {getattr(error, 'message', error)}") from None
+    try:
+        return [(name, part if isinstance(part, str) else await _file(name, part)) for name, part in form.multi_items()]
+    finally:
+        await form.close()
 
 
-def _is_left_blank(part: UploadFile | str) -> bool:
+async def _file(name: str, part: UploadFile) -> NamedContent | None:
     """A form sends a part even for a field in which no file was chosen. An empty file has a name."""
-    return not (part.filename or part.size) if isinstance(part, UploadFile) else not part
+    return (part.filename or name, await part.read()) if part.filename or part.size else None

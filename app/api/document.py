@@ -42,10 +42,14 @@ _UNSEEN_BY_FASTAPI: list[type[BaseModel]] = [
 ]
 
 
-def json_body(model: type[BaseModel]) -> dict[str, Any]:
+def request_body(content: dict[str, Any]) -> dict[str, Any]:
     """A route's `openapi_extra`."""
-    content = {"schema": {"$ref": _REFERENCE.format(model=model.__name__)}}
-    return {"requestBody": {"required": True, "content": {"application/json": content}}}
+    return {"requestBody": {"required": True, "content": content}}
+
+
+def json_body(model: type[BaseModel], or_else: dict[str, Any] | None = None) -> dict[str, Any]:
+    schema = {"$ref": _REFERENCE.format(model=model.__name__)}
+    return request_body({"application/json": {"schema": schema}, **(or_else or {})})
 
 
 def complete(document: dict[str, Any]) -> None:

@@ -2,21 +2,23 @@
 
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from app.cli.again import is_resolved
 from app.cli.contingencies import load_flag, read_here
-from app.cli.convert import tell_notes
+from app.cli.failures import FailureError
 from app.cli.files import GridFlags, check_writable, load_grid_files, load_request, save
-from app.cli.flags import GIVE_ONE_EXPOSURE, faults_at_flags
-from app.cli.record_files import RecordFlags, with_record
-from app.cli.terminal import FailureError, paragraph, show, show_csv, show_json, tell
-from app.parameters import with_separate_ids, without_blanks
+from app.cli.flag_values import faults_at_flags, with_separate_ids
+from app.cli.flags import Exposure, GridState, Place
+from app.cli.record_files import RecordFlags, exposure_in_a_request, with_record
+from app.cli.terminal import paragraph, show, show_csv, show_json, tell, tell_notes
+from app.cli.words import exposure_text
+from app.csv_tables import voltages_csv
+from app.parameters import without_blanks
 from app.reports import voltages
 from app.reports.matpower_case import render_storm_case
 from app.reports.text import columns, count, figure
 from app.reports.tpl007 import render_tpl007
-from app.tables import voltages_csv
 from models.library import assess_subjects
 from models.requests.assessment import AS_IN_A_SCENARIO, AS_IN_ITS_OPTIONS, Subject, resolve_assessment
 from models.schema.assessment import AssessedContingency, Assessment, StormState
@@ -25,30 +27,23 @@ from models.schema.faults import refused
 _ROWS = 20
 
 
-class Inputs(NamedTuple):
-    grid: GridFlags
-    request: dict[str, Any]  # what the flags give
-    scenario: Path | None
-    plan: Path | None
-    record: RecordFlags = RecordFlags([])
-    contingencies: str | None = None  # "all", or a file
-
-
-def run_assess(inputs: Inputs, *, form: str, case: Path | None) -> bool:
+def run_assess(
+    grid: GridFlags, state: GridState, exposure: Exposure, place: Place, *, form: str, case: Path | None
+) -> bool:
     """Returns whether the power flow has a solution."""
     if case is not None:
         check_writable(case)
-    subject = _subject(inputs)
+    subject = _subject(grid, state, *exposure_in_a_request(exposure, place))
     (assessment,) = assess_subjects(subject)
     if form == "table":
         show([*_summary(subject.problem.grid.name, assessment), *_tables(assessment)])
     else:
         tell(*_summary(subject.problem.grid.name, assessment))
     if form == "json":
-        show_json(assessment.model_dump(mode="json"))
+        show_json(assessment)
     elif form == "csv" and assessment.state is not None:
         show_csv(voltages_csv(assessment.state))
-    tell_notes(assessment.warnings)
+    tell_notes("Notes on the grid", assessment.warnings)
     if case is not None:
         if assessment.state is None:
             raise FailureError(f"{case} is not saved, as there is no solution to export.")
@@ -56,26 +51,27 @@ def run_assess(inputs: Inputs, *, form: str, case: Path | None) -> bool:
     return assessment.state is not None
 
 
-def run_tpl007(inputs: Inputs, place: dict[str, Any], report: Path) -> None:
+def run_tpl007(grid: GridFlags, state: GridState, place: Place, report: Path) -> None:
     check_writable(report)
-    subject = _subject(inputs._replace(request=inputs.request | {"storm": {"peak_v_per_km": 0}}))
+    subject = _subject(grid, state, {"storm": {"peak_v_per_km": 0}}, RecordFlags([]))
     with faults_at_flags():
-        events = subject.in_tpl007_events(place)
+        events = subject.in_tpl007_events(place.in_a_storm())
     assessments = assess_subjects(*events)
     for assessment in assessments:
         show([*_summary(subject.problem.grid.name, assessment), ""])
     if events[0].earth_is_assumed:
         tell("With no --earth-model or --beta, this is for NERC's most severe earth.")
-    files = [path.name for path in (*inputs.grid.paths, inputs.scenario, inputs.plan) if path is not None]
-    if inputs.contingencies and inputs.contingencies != "all":
-        files.append(Path(inputs.contingencies).name)
+    files = [path.name for path in (*grid.paths, state.scenario, state.plan) if path is not None]
+    if state.contingencies and state.contingencies != "all":
+        files.append(Path(state.contingencies).name)
     save(report, render_tpl007(events, assessments, f"From {', '.join(files)}.").encode())
 
 
-def _subject(inputs: Inputs) -> Subject:
+def _subject(grid_flags: GridFlags, state: GridState, exposed: dict[str, Any], record: RecordFlags) -> Subject:
     """A flag wins over the scenario."""
-    request, saved = inputs.request, {} if inputs.plan is None else _object_in(inputs.plan, "--plan")
-    scenario = saved.get("scenario") if inputs.scenario is None else _object_in(inputs.scenario, "--scenario")
+    request = given = exposed | state.in_a_request()
+    saved = {} if state.plan is None else _object_in(state.plan, "--plan")
+    scenario = saved.get("scenario") if state.scenario is None else _object_in(state.scenario, "--scenario")
     if isinstance(scenario, dict):
         if scenario.get("after") and not is_resolved(scenario):
             raise refused("--scenario goes on after a result. Leave it out, and give its own result as --plan.")
@@ -83,21 +79,19 @@ def _subject(inputs: Inputs) -> Subject:
         shared = AS_IN_A_SCENARIO | (set() if "field" in request else {"storm"})
         taken = {name: scenario.get(name) for name in shared} | {name: options.get(name) for name in AS_IN_ITS_OPTIONS}
         request = without_blanks(**taken) | request
-    if inputs.plan is not None:
+    if state.plan is not None:
         if (plan := saved.get("plan", saved)) is None:
-            raise refused(f"--plan: the result in {inputs.plan} has no plan.")
+            raise refused(f"--plan: the result in {state.plan} has no plan.")
         request = request | {"plan": plan}
         if scenario is None:
             tell("This result does not hold its scenario's outages, blockers or load: give --scenario if it had any.")
-    request, find_record = with_record(request, inputs.record)
-    if ("field" in request) == ("storm" in request):
-        raise refused(GIVE_ONE_EXPOSURE)
-    grid, notes = load_grid_files(inputs.grid).read()
-    if inputs.contingencies is not None:
-        listed, file = load_flag(inputs.contingencies)
+    request, find_record = with_record(request, record)
+    grid, notes = load_grid_files(grid_flags).read()
+    if state.contingencies is not None:
+        listed, file = load_flag(state.contingencies)
         listed, list_notes = (listed, []) if file is None else read_here(file, grid)
         request, notes = request | {"contingencies": listed}, [*notes, *list_notes]
-    from_flags = with_separate_ids({name: request[name] for name in inputs.request}, grid)
+    from_flags = with_separate_ids({name: request[name] for name in given}, grid)
     with faults_at_flags(given=from_flags):
         return resolve_assessment(grid.with_notes(notes), request | from_flags, find_record)
 
@@ -110,11 +104,8 @@ def _object_in(path: Path, flag: str) -> dict[str, Any]:
 
 
 def _summary(grid_name: str, assessment: Assessment) -> Iterator[str]:
-    if (field := assessment.field) is not None:
-        yield f"{grid_name}, in {field.east_v_per_km:g} V/km east and {field.north_v_per_km:g} V/km north"
-    elif (storm := assessment.storm) is not None:
-        source = f". {storm.description}" if storm.description else ""
-        yield from paragraph(f"{grid_name}, at a peak of {storm.peak_v_per_km:.4g} V/km in any direction{source}")
+    heading = exposure_text(grid_name, assessment)
+    yield from paragraph(heading) if assessment.field is None else [heading]
     yield voltages.HEADLINES[assessment.verdict].upper()
     for reason in assessment.verdict_reasons:
         yield from paragraph(reason, "  - ")

@@ -1,23 +1,16 @@
 """`stormswitch convert`."""
 
 import json
-from collections.abc import Sequence
 
 from app.cli.files import GridFlags, load_grid_files
-from app.cli.terminal import note_lines, show, tell
-from models.schema.base import Note
+from app.cli.terminal import show, tell_notes
 from models.schema.grid import Grid
 
 
 def run_convert(flags: GridFlags) -> None:
     grid, notes = load_grid_files(flags).read()
     show(_one_component_a_line(grid.with_notes(notes)).splitlines())
-    tell_notes(notes)
-
-
-def tell_notes(notes: Sequence[Note]) -> None:
-    if notes:
-        tell("Notes on the grid:", *note_lines(notes))
+    tell_notes("Notes on the grid", notes)
 
 
 def _one_component_a_line(grid: Grid) -> str:

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from app.cli.again import AgainFlags
-from app.cli.convert import tell_notes
+from app.cli.again import fill_from_flags
 from app.cli.files import GridFlags, load_grid_files, named_content
-from app.cli.flags import faults_at_flags
+from app.cli.flag_values import faults_at_flags, with_separate_ids
+from app.cli.flags import Again
 from app.cli.screen import transformer_lines
-from app.cli.terminal import paragraph, show, show_csv, show_json, tell
-from app.parameters import with_separate_ids
+from app.cli.terminal import paragraph, show, show_csv, show_json, tell, tell_notes
+from app.cli.words import warning_lines
+from app.csv_tables import screen_csv
 from app.reports.text import columns, figure
-from app.tables import screen_csv
 from models.formats.readings import read_monitors
 from models.requests.after import going_on_from
 from models.requests.estimate import estimate
@@ -20,22 +20,22 @@ from models.schema.estimate import Estimate
 from models.schema.screen import Screen
 
 
-def run_estimate(flags: GridFlags, monitors: Path, again: AgainFlags, request: dict[str, Any], *, form: str) -> None:
+def run_estimate(flags: GridFlags, monitors: Path, again: Again, request: dict[str, Any], *, form: str) -> None:
     grid, notes = load_grid_files(flags).read()
     request = with_separate_ids(request, grid) | {"measured": read_monitors(*named_content(monitors))}
-    earlier = again.fill(request, is_remote=False)
+    earlier = fill_from_flags(request, again, is_remote=False)
     with faults_at_flags():
         found = estimate(grid, *going_on_from(request, earlier))
     screened = Screen(transformers=found.transformers)
-    warnings = [line for warning in found.warnings for line in paragraph(f"Warning: {warning.detail}")]
+    warnings = warning_lines(found.warnings)
     if form == "json":
-        show_json(found.model_dump(mode="json"))
+        show_json(found)
     elif form == "csv":
         show_csv(screen_csv(screened, None))
         tell(*warnings)
     else:
         show([*_field(grid.name, found), *warnings, "", *_readings(found), "", *transformer_lines(screened)])
-    tell_notes(notes)
+    tell_notes("Notes on the grid", notes)
 
 
 def _field(grid_name: str, found: Estimate) -> Iterator[str]:

@@ -2,11 +2,12 @@
 
 import os
 import sys
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from app.cli.terminal import FailureError, tell
+from app.cli.failures import FailureError
+from app.cli.flags import GridFlags
+from app.cli.terminal import tell
 from models.bundled import bundled_grids
 from models.formats import read_grid
 from models.formats.defaults import DefaultsName, defaults_named
@@ -25,14 +26,6 @@ class GridFiles(NamedTuple):
 
     def read(self) -> tuple[Grid, list[Note]]:
         return read_grid(self.files, self.costs, self.defaults or "powerworld")
-
-
-class GridFlags(NamedTuple):
-    """What the command line says of a grid."""
-
-    paths: Sequence[Path]
-    costs: Path | None = None
-    defaults: str | None = None
 
 
 def load_grid_files(flags: GridFlags) -> GridFiles:

@@ -1,7 +1,6 @@
 """Runs a request in this process."""
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
 from datetime import UTC, datetime
 from typing import Any
@@ -137,13 +136,9 @@ def _solve(problem: Problem, on_progress: Callable[[Result], None], should_stop:
         latest = snapshot
         on_progress(snapshot)
 
-    # Only the main thread hears Ctrl-C, and not while it is inside a solver.
-    with ThreadPoolExecutor(1) as pool:
-        solving = pool.submit(solve_problem, problem, on_progress=remember, should_stop=should_stop)
-        while not solving.done():
-            wait([solving], timeout=0.2)
-    if (crash := solving.exception()) is None:
-        return solving.result()
-    detail = f"The solver crashed: {type(crash).__name__}: {crash}"
-    ending = {"status": "failed", "outcome": "error", "stop_reason": latest.stop_reason or "solver_failure"}
-    return latest.model_copy(update={**ending, "error_detail": detail, "verdict": None, "verdict_reasons": []})
+    try:
+        return solve_problem(problem, on_progress=remember, should_stop=should_stop)
+    except Exception as crash:
+        detail = f"The solver crashed: {type(crash).__name__}: {crash}"
+        ending = {"status": "failed", "outcome": "error", "stop_reason": latest.stop_reason or "solver_failure"}
+        return latest.model_copy(update={**ending, "error_detail": detail, "verdict": None, "verdict_reasons": []})

@@ -15,9 +15,8 @@ from rich.progress import (
     TimeElapsedColumn,
 )
 
-from app.cli.runner import ENDED
 from app.cli.words import bound_text, gap_text, has_blockers, verdict_text
-from app.reports.endings import ending_label
+from app.reports.endings import UNFINISHED, ending_label
 from app.reports.sweeps import row_label
 from app.reports.text import figure, plain
 from models.schema.result import Iteration, Result
@@ -60,7 +59,7 @@ def study_bar() -> Iterator[Callable[[list[StudyRow]], None]]:
 
     def update(rows: list[StudyRow]) -> None:
         for row in rows:
-            if row.status in ENDED and row.scenario_id not in ended:
+            if row.status not in UNFINISHED and row.scenario_id not in ended:
                 ended.add(row.scenario_id)
                 cost = bound_text(row.upper_bound, in_amperes=has_blockers(row))
                 ending = ", ".join(filter(None, [ending_label(row), verdict_text(row), cost]))

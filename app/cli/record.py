@@ -1,10 +1,10 @@
 """`stormswitch record`."""
 
-from app.cli.record_files import RecordFlags, tell_record_notes
+from app.cli.record_files import RecordFlags
 from app.cli.target import runner_at
-from app.cli.terminal import paragraph, show, show_csv, show_json
+from app.cli.terminal import paragraph, show, show_csv, show_json, tell_notes
+from app.csv_series import record_csv
 from app.reports.replay_words import record_words
-from app.series import record_csv
 from models.schema.faults import refused
 
 
@@ -18,9 +18,9 @@ def run_record(flags: RecordFlags, url: str | None, *, form: str) -> None:
         with runner_at(url) as runner, flags.at_flags():
             summary = runner.add_record(flags.load())
     if form == "json":
-        show_json(summary.model_dump(mode="json"))
+        show_json(summary)
     elif form == "csv":
         show_csv(record_csv(record))
     else:
         show([*paragraph(record_words(summary)), f"Its id is {summary.id}."])
-    tell_record_notes(summary)
+    tell_notes("Notes on the record", summary.notes)

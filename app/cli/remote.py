@@ -13,10 +13,12 @@ from urllib.parse import quote
 import httpx
 
 from app.cli.contingencies import File, tell_read
+from app.cli.failures import FailureError
 from app.cli.files import GridFiles
 from app.cli.record_files import RecordFiles
-from app.cli.runner import ENDED, Solved, Studied, catching_ctrl_c
-from app.cli.terminal import FailureError, tell
+from app.cli.runner import Solved, Studied, catching_ctrl_c
+from app.cli.terminal import tell
+from app.reports.endings import UNFINISHED
 from models.requests.scenario import ResolvedScenario, resolve_scenario
 from models.schema.base import Note
 from models.schema.contingency import ContingencyList
@@ -123,7 +125,7 @@ class RemoteRunner:
                     cancelled = True
                 reply = self._json(self._insist("GET", f"{read_from}/{job_id}", params={"wait": _POLL_S}), "status")
                 yield reply
-                if reply["status"] in ENDED:
+                if reply["status"] not in UNFINISHED:
                     return
 
     def _resolved(self, scenario_id: str) -> ResolvedScenario:

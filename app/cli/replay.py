@@ -3,16 +3,14 @@
 from pathlib import Path
 from typing import Any
 
-from app.cli.convert import tell_notes
 from app.cli.files import GridFlags, check_writable, load_grid_files, save
-from app.cli.flags import faults_at_flags
-from app.cli.record_files import RecordFlags, tell_record_notes, thermal_model
-from app.cli.terminal import note_lines, paragraph, show, show_csv, show_json, tell
-from app.parameters import with_separate_ids
+from app.cli.flag_values import faults_at_flags, with_separate_ids
+from app.cli.record_files import RecordFlags, thermal_model
+from app.cli.terminal import paragraph, show, show_csv, show_json, tell_notes
+from app.csv_series import replay_csv
 from app.reports.replay_page import render_replay
 from app.reports.replay_words import assumptions, findings, headline, hottest_first
 from app.reports.text import columns, figure, utc
-from app.series import replay_csv
 from models.gic.replays import Replayer
 from models.schema.replay import Replay
 
@@ -31,19 +29,15 @@ def run_replay(
         table = replay_csv(replayer) if form == "csv" else ""
         replay = replayer.replay()
     if form == "json":
-        show_json(replay.model_dump(mode="json"))
+        show_json(replay)
     elif form == "csv":
         show_csv(table)
     else:
-        words = [findings(replayer, replay), assumptions(replayer, replay)]
-        found, assumed = (paragraph(" ".join(sentences)) for sentences in words)
-        show(
-            [f"{grid.name}: {headline(replayer, replay)}", *found, "", *_rows(replay, replayer.has_plan), "", *assumed]
-        )
-    if replay.warnings:
-        tell("Warnings:", *note_lines(replay.warnings))
-    tell_record_notes(replay.record)
-    tell_notes([note for note in notes if note not in replay.warnings])
+        show([f"{grid.name}: {headline(replayer, replay)}", *paragraph(" ".join(findings(replayer, replay))), ""])
+        show([*_rows(replay, replayer.has_plan), "", *paragraph(" ".join(assumptions(replayer, replay)))])
+    tell_notes("Warnings", replay.warnings)
+    tell_notes("Notes on the record", replay.record.notes)
+    tell_notes("Notes on the grid", [note for note in notes if note not in replay.warnings])
     if report is not None:
         save(report, render_replay(replayer, replay).encode())
 

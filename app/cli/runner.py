@@ -10,16 +10,15 @@ from typing import Any, NamedTuple, Protocol
 
 from app.cli.contingencies import File, load_flag
 from app.cli.files import GridFiles, GridFlags, load_grid_files
+from app.cli.flags import RequestFiles
 from app.cli.record_files import RecordFiles, RecordFlags
 from app.cli.terminal import tell
 from models.requests.scenario import ResolvedScenario
 from models.schema.faults import InvalidInputError, fault_at, refused
 from models.schema.procedure import ProcedureCheck
 from models.schema.record import RecordSummary
-from models.schema.result import Result, Status
+from models.schema.result import Result
 from models.schema.study import StudyRow
-
-ENDED: tuple[Status, ...] = ("succeeded", "failed", "cancelled")
 
 
 class Solved(NamedTuple):
@@ -61,6 +60,17 @@ class Runner(Protocol):
     def check(self, planned: dict[str, Any], request: dict[str, Any]) -> ProcedureCheck: ...
 
 
+def grid_and_record(files: RequestFiles) -> tuple[GridFlags, RecordFlags]:
+    return GridFlags(files.grid or [], files.costs, files.defaults), RecordFlags(files.record or [], files.earth_model)
+
+
+def give_files(runner: Runner, scenario: object, pointer: Sequence[str], files: RequestFiles) -> None:
+    grid, record = grid_and_record(files)
+    give_grid(runner, scenario, pointer, grid)
+    give_contingencies(runner, scenario, files.contingencies)
+    _give_record(runner, scenario, pointer, record)
+
+
 def give_grid(runner: Runner, scenario: object, pointer: Sequence[str], flags: GridFlags) -> None:
     """Puts the grid of `--grid` into a scenario, which lies at `pointer` in its request."""
     if not flags.paths and (flags.costs or flags.defaults):
@@ -92,7 +102,7 @@ def give_contingencies(runner: Runner, scenario: object, flag: str | None) -> No
     scenario["contingencies"] = runner.add_contingencies(grid_id, file)
 
 
-def give_record(runner: Runner, scenario: object, pointer: Sequence[str], flags: RecordFlags) -> None:
+def _give_record(runner: Runner, scenario: object, pointer: Sequence[str], flags: RecordFlags) -> None:
     """Puts the record of `--record` into a scenario's storm, which may have a peak to scale it to."""
     if not flags.is_given() or not isinstance(scenario, dict):
         return

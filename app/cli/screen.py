@@ -2,24 +2,25 @@
 
 from typing import Any
 
-from app.cli.convert import tell_notes
 from app.cli.files import GridFlags, load_grid_files
-from app.cli.flags import GIVE_ONE_EXPOSURE, faults_at_flags
-from app.cli.record_files import RecordFlags, thermal_model, with_record
-from app.cli.terminal import paragraph, show, show_csv, show_json
-from app.parameters import with_separate_ids
+from app.cli.flag_values import faults_at_flags, with_separate_ids
+from app.cli.flags import Exposure, Place
+from app.cli.record_files import exposure_in_a_request, thermal_model, with_record
+from app.cli.terminal import paragraph, show, show_csv, show_json, tell_notes
+from app.cli.words import exposure_text, warning_lines
+from app.csv_tables import screen_csv, screen_tables
 from app.reports.assumptions import field_variation
 from app.reports.text import columns, count, figure, joined
-from app.tables import screen_csv, screen_tables
 from models.gic.screening import screen
 from models.schema.faults import refused
 from models.schema.screen import Screen
 
 
-def run_screen(flags: GridFlags, record: RecordFlags, request: dict[str, Any], *, form: str, table: str | None) -> None:
-    request, find_record = with_record(request, record)
-    if bool(request["field"]) == bool(request["storm"]):
-        raise refused(GIVE_ONE_EXPOSURE)
+def run_screen(
+    flags: GridFlags, exposure: Exposure, place: Place, request: dict[str, Any], *, form: str, table: str | None
+) -> None:
+    exposed, record = exposure_in_a_request(exposure, place)
+    request, find_record = with_record(request | exposed, record)
     if form == "json" and table is not None:
         raise refused("--json prints every table. Leave --table out, or use it with --csv.")
     grid, notes = load_grid_files(flags).read()
@@ -27,35 +28,18 @@ def run_screen(flags: GridFlags, record: RecordFlags, request: dict[str, Any], *
         request = request | {"thermal_model": thermal_model(request["thermal_model"])}
         found = screen(grid, with_separate_ids(request, grid), find_record)
     if form == "json":
-        show_json(found.model_dump(mode="json"))
+        show_json(found)
     elif form == "csv":
         show_csv(screen_csv(found, table))
     else:
         tables = [_TABLES[name](found) for name in screen_tables(found, table)]
-        warnings = [line for warning in found.warnings for line in paragraph(f"Warning: {warning.detail}")]
-        blockers = (
-            paragraph(f"With blockers at {joined(found.blocked_substations)}.") if found.blocked_substations else []
-        )
-        variation = [line for sentence in field_variation(grid, found.storm) for line in paragraph(sentence)]
-        show(
-            [
-                _heading(grid.name, found),
-                *variation,
-                *blockers,
-                *warnings,
-                *(line for lines in tables for line in ["", *lines]),
-            ]
-        )
+        words = [*field_variation(grid, found.storm)]
+        if found.blocked_substations:
+            words.append(f"With blockers at {joined(found.blocked_substations)}.")
+        show([exposure_text(grid.name, found), *(line for sentence in words for line in paragraph(sentence))])
+        show([*warning_lines(found.warnings), *(line for lines in tables for line in ["", *lines])])
         notes = [note for note in notes if note not in found.warnings]
-    tell_notes(notes)
-
-
-def _heading(grid_name: str, found: Screen) -> str:
-    if found.field is not None:
-        return f"{grid_name}, in {found.field.east_v_per_km:g} V/km east and {found.field.north_v_per_km:g} V/km north"
-    assert found.storm is not None
-    source = f". {found.storm.description}" if found.storm.description else ""
-    return f"{grid_name}, at a peak of {found.storm.peak_v_per_km:.4g} V/km in any direction{source}"
+    tell_notes("Notes on the grid", notes)
 
 
 def transformer_lines(found: Screen) -> list[str]:

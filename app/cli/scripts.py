@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from app.cli.failures import FailureError
 from app.cli.files import save
-from app.cli.terminal import FailureError
 from models.formats.change_scripts import PROGRAMS, why_no_script, write_script
 from models.schema.faults import refused
 from models.schema.grid import Grid

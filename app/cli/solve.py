@@ -5,14 +5,15 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from app.cli.again import AgainFlags
-from app.cli.files import GridFlags, check_writable, load_request, save
+from app.cli.again import fill_from_flags, update_part
+from app.cli.files import check_writable, load_request, save
+from app.cli.flags import Again, RequestFiles
 from app.cli.progress import closing_bounds
-from app.cli.record_files import RecordFlags
-from app.cli.runner import give_contingencies, give_grid, give_record
+from app.cli.runner import give_files
 from app.cli.scripts import check_scripts, save_script
 from app.cli.target import runner_at
 from app.cli.terminal import note_lines, paragraph, show, show_csv, show_json, tell
+from app.csv_tables import blockers_csv
 from app.reports import Origin, render_report, render_runbook
 from app.reports.assumptions import assumptions
 from app.reports.blockers import Siting
@@ -22,7 +23,6 @@ from app.reports.names import Names
 from app.reports.redispatch import by_plant, dispatch_table, orders_before
 from app.reports.summary import Summary
 from app.reports.text import capitalised, columns, figure, heading
-from app.tables import blockers_csv
 from models.schema.faults import refused
 from models.schema.orders import ordered_generators
 from models.schema.problem import Problem
@@ -35,30 +35,25 @@ _PAGES: dict[str, Callable[..., str]] = {"report": partial(render_report, served
 def run_solve(
     path: Path,
     url: str | None,
-    grid: GridFlags,
-    record: RecordFlags,
+    files: RequestFiles,
+    again: Again,
+    overrides: dict[str, dict[str, Any]],
     *,
-    again: AgainFlags,
     form: str,
     pages: dict[str, Path],
-    overrides: dict[str, dict[str, Any]],
-    contingencies: str | None,
     scripts: list[Path],
 ) -> bool:
     """`overrides` are what flags give, by the request's part. Returns whether there is a plan, or a set of blockers."""
     request = load_request(path)
     for part, fields in overrides.items():
-        if fields and isinstance(request, dict) and isinstance(own := request.get(part, {}), dict):
-            request[part] = own | fields
+        update_part(request, part, fields)
     if form == "csv" and isinstance(request, dict) and request.get("case") != "blockers":
         raise refused('--csv is for the case "blockers". A plan is no table: use --json.')
     check_scripts(scripts)
     for destination in (*pages.values(), *scripts):
         check_writable(destination)
-    with runner_at(url, again.fill(request, is_remote=bool(url))) as runner:
-        give_grid(runner, request, (), grid)
-        give_contingencies(runner, request, contingencies)
-        give_record(runner, request, (), record)
+    with runner_at(url, fill_from_flags(request, again, is_remote=bool(url))) as runner:
+        give_files(runner, request, (), files)
         with closing_bounds() as on_progress:
             solved = runner.solve(request, on_progress)
         result = solved.result

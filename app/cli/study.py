@@ -2,35 +2,26 @@
 
 from pathlib import Path
 
-from app.cli.files import GridFlags, check_writable, load_request, save
+from app.cli.files import check_writable, load_request, save
+from app.cli.flags import RequestFiles
 from app.cli.progress import study_bar
-from app.cli.record_files import RecordFlags
-from app.cli.runner import Studied, give_contingencies, give_grid, give_record
+from app.cli.runner import Studied, give_files
 from app.cli.target import runner_at
 from app.cli.terminal import show, show_csv, show_json, tell
 from app.cli.words import bound_text, gap_text, has_blockers, verdict_text
+from app.csv_tables import study_csv
 from app.reports.endings import ending_label
 from app.reports.outlines import plan_words
 from app.reports.sweeps import mixed_costs, pointer_label, value_label
 from app.reports.text import columns
 from app.store.records import Outline
-from app.tables import study_csv
 from models.schema.faults import listed, refused
 from models.schema.storm_check import field_in_words
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 
-def run_study(
-    path: Path,
-    url: str | None,
-    grid: GridFlags,
-    record: RecordFlags,
-    *,
-    form: str,
-    plot: Path | None,
-    contingencies: str | None,
-) -> bool:
+def run_study(path: Path, url: str | None, files: RequestFiles, *, form: str, plot: Path | None) -> bool:
     """Returns whether every scenario has a plan, or its blockers."""
     request = load_request(path)
     if plot is not None:
@@ -38,10 +29,7 @@ def run_study(
             raise refused(f"Cannot write {plot}: a plot's name must end in {listed(_PLOT_SUFFIXES)}.")
         check_writable(plot)
     with runner_at(url) as runner:
-        base = request.get("base") if isinstance(request, dict) else None
-        give_grid(runner, base, ["base"], grid)
-        give_contingencies(runner, base, contingencies)
-        give_record(runner, base, ["base"], record)
+        give_files(runner, request.get("base") if isinstance(request, dict) else None, ["base"], files)
         with study_bar() as on_progress:
             studied = runner.study(request, on_progress)
     if form == "json":

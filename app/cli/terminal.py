@@ -4,17 +4,15 @@ import json
 import re
 import sys
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+
+from pydantic import BaseModel
 
 from app.reports.text import plain
 from models.schema.base import Note
 from models.schema.faults import some_ids
 
 _PARAGRAPH_WIDTH = 100
-
-
-class FailureError(Exception):
-    """A command cannot go on, though its input may be good."""
 
 
 def show(lines: Iterable[str]) -> None:
@@ -28,6 +26,7 @@ def tell(*lines: str) -> None:
 
 
 def show_json(data: object) -> None:
+    data = data.model_dump(mode="json") if isinstance(data, BaseModel) else data
     print(json.dumps(data, indent=2), flush=True)
 
 
@@ -48,6 +47,11 @@ def paragraph(text: str, indent: str = "") -> list[str]:
         break_long_words=False,
         break_on_hyphens=False,
     )
+
+
+def tell_notes(heading: str, notes: Sequence[Note]) -> None:
+    if notes:
+        tell(f"{heading}:", *note_lines(notes))
 
 
 def note_lines(notes: Iterable[Note]) -> list[str]:

@@ -11,11 +11,14 @@ from typing import Any
 
 import httpx
 
+from app.cli.failures import FailureError
 from app.cli.files import named_content
+from app.cli.flags import Check
 from app.cli.procedure import load_procedure
 from app.cli.runner import Runner
 from app.cli.target import runner_at
-from app.cli.terminal import FailureError, show, show_json
+from app.cli.terminal import show, show_json
+from app.parameters import without_blanks
 from app.reports.procedure import check_lines
 from models.formats.readings import read_monitors
 from models.formats.swpc import load_product
@@ -65,14 +68,13 @@ def _fetch(address: str) -> tuple[str, bytes]:
 
 
 class Checker:
-    """`asked` has the check's other fields."""
-
-    def __init__(
-        self, named: str, url: str | None, swpc: list[str], monitors: str | None, asked: dict[str, Any]
-    ) -> None:
-        self._url, self._procedure, self._asked = url, load_procedure(named, url), asked
-        self._swpc = [_Source(place, load_product) for place in swpc]
-        self._monitors = [_Source(monitors, read_monitors)] if monitors else []
+    def __init__(self, flags: Check) -> None:
+        self._url, self._procedure = flags.url, load_procedure(flags.procedure, flags.url)
+        self._asked = without_blanks(
+            level=flags.level, load_scale=flags.load_scale, plan_load_scale=flags.plan_load_scale, at=flags.at
+        )
+        self._swpc = [_Source(place, load_product) for place in flags.swpc or []]
+        self._monitors = [_Source(flags.monitors, read_monitors)] if flags.monitors else []
 
     def once(self, *, as_json: bool) -> None:
         for source in (*self._swpc, *self._monitors):
@@ -130,7 +132,7 @@ class Checker:
 
 def _show(answer: ProcedureCheck, as_json: bool) -> None:
     if as_json:
-        show_json(answer.model_dump(mode="json"))
+        show_json(answer)
     else:
         again = ["", "Once they are done, give the new level as --level, with --plan-load-scale."] * bool(answer.steps)
         show([*check_lines(answer), *again * (answer.level is not None)])

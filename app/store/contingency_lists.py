@@ -6,7 +6,7 @@ from typing import Self
 from sqlalchemy import Connection, delete, exists, select
 
 from app.store.database import JsonText, insert_once
-from app.store.pages import read_page
+from app.store.paging import read_page
 from app.store.tables import contingency_lists as lists
 from models.collector import collector_paused
 from models.schema.contingency import ContingencyList, ContingencyListSummary

@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 from sqlalchemy import Connection, delete, exists, select
 
 from app.store.database import JsonText, insert_once
-from app.store.pages import read_page
+from app.store.paging import read_page
 from app.store.records import GridSummary
 from app.store.tables import contingency_lists, grids, scenarios
 from models.collector import collector_paused

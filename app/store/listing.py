@@ -7,9 +7,10 @@ from typing import Any
 
 from sqlalchemy import Connection, RowMapping, Select, exists, func, or_, select
 
-from app.store.pages import read_page
-from app.store.records import UNFINISHED, Listed, Outline, ResultSummary, StoredScenario, StudySummary
+from app.store.paging import read_page
+from app.store.records import UNFINISHED, Listed, Outline, ResultSummary, StudySummary
 from app.store.results import SUMMARIES, ResultFilter
+from app.store.scenarios import stored_scenario
 from app.store.tables import grids, results, scenarios, studies
 from models.schema.study import study_status
 
@@ -54,13 +55,8 @@ def _one_row_a_study(query: Select[Any], chosen: ResultFilter) -> Select[Any]:
 
 
 def _listed(row: RowMapping) -> Listed:
-    identity = {name: row[name] for name in ("id", "study_id", "created_at")}
-    return Listed(
-        ResultSummary.model_validate(dict(row)),
-        StoredScenario.model_validate({**row["request"], **identity}),
-        row["grid_summary"]["name"],
-        Outline.model_validate(row["outline"] or {}),
-    )
+    summary, outline = ResultSummary.model_validate(dict(row)), Outline.model_validate(row["outline"] or {})
+    return Listed(summary, stored_scenario(row), row["grid_summary"]["name"], outline)
 
 
 def _summaries(connection: Connection, rows: Collection[RowMapping]) -> dict[str, StudySummary]:

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, FromClause, and_, delete, insert, or_, select, update
 
-from app.store.pages import read_page
+from app.store.paging import read_page
 from app.store.records import UNFINISHED, Outline, ResultSummary, StoredResult
 from app.store.tables import grids, iterations, results, scenarios, worst_case_vertices
-from models.schema.result import Iteration, Result, Status
+from models.schema.result import Iteration, Result
 
 ENDING_COLUMNS = ("status", "outcome", "stop_reason", "verdict", "error_detail")
 _RESULT_COLUMNS = (*ENDING_COLUMNS, "upper_bound", "lower_bound", "gap", "solve_time_s")
@@ -89,10 +89,9 @@ def read_progress(connection: Connection, result_ids: Collection[str]) -> Mappin
 
 
 def list_results(
-    connection: Connection, status: Status | None, limit: int, cursor: str | None, **chosen: str
+    connection: Connection, chosen: ResultFilter, limit: int, cursor: str | None
 ) -> tuple[list[ResultSummary], str | None]:
-    """`chosen` has the other fields of a ResultFilter."""
-    query = SUMMARIES.where(*ResultFilter(status or "", found_ids=(), **chosen).conditions(scenarios, results))
+    query = SUMMARIES.where(*chosen.conditions(scenarios, results))
     rows, next_cursor = read_page(connection, query, results, limit, cursor)
     return [ResultSummary.model_validate(dict(row)) for row in rows], next_cursor
 

@@ -6,7 +6,7 @@ from sqlalchemy import Connection, RowMapping, Text, cast, delete, exists, selec
 
 from app.store.contingency_lists import read_list
 from app.store.grids import drop_if_unused, read_changed_grid
-from app.store.pages import read_page
+from app.store.paging import read_page
 from app.store.records import StoredScenario
 from app.store.results import read_result
 from app.store.tables import scenarios, studies
@@ -24,8 +24,8 @@ def read_scenario(connection: Connection, scenario_id: str) -> StoredScenario | 
     if (row := connection.execute(query).mappings().first()) is None:
         return None
     if row["request"].get("grid_id") is not None:
-        return _stored_scenario(row)
-    return _stored_scenario(row, grid=read_changed_grid(connection, row["grid_id"], row["grid_changes"]))
+        return stored_scenario(row)
+    return stored_scenario(row, grid=read_changed_grid(connection, row["grid_id"], row["grid_changes"]))
 
 
 def read_earlier(connection: Connection, result_id: str) -> Earlier | None:
@@ -37,7 +37,7 @@ def read_earlier(connection: Connection, result_id: str) -> Earlier | None:
 def read_request(connection: Connection, scenario_id: str) -> StoredScenario | None:
     """Without its inline grid."""
     row = connection.execute(_REQUESTS.where(scenarios.c.id == scenario_id)).mappings().first()
-    return None if row is None else _stored_scenario(row)
+    return None if row is None else stored_scenario(row)
 
 
 def read_given_grid(connection: Connection, scenario_id: str) -> Grid | None:
@@ -50,14 +50,14 @@ def read_given_grid(connection: Connection, scenario_id: str) -> Grid | None:
 def list_scenarios(connection: Connection, limit: int, cursor: str | None) -> tuple[list[StoredScenario], str | None]:
     """Without their inline grids."""
     rows, next_cursor = read_page(connection, _REQUESTS, scenarios, limit, cursor)
-    return [_stored_scenario(row) for row in rows], next_cursor
+    return [stored_scenario(row) for row in rows], next_cursor
 
 
 def read_problem(connection: Connection, scenario_id: str) -> Problem | None:
     if (row := connection.execute(select(scenarios).where(scenarios.c.id == scenario_id)).first()) is None:
         return None
     grid = read_changed_grid(connection, row.grid_id, row.grid_changes)
-    scenario = _stored_scenario(row._mapping)
+    scenario = stored_scenario(row._mapping)
     problem = Problem.model_validate({**row.problem, "grid": todays_grid(grid, scenario)})
     if stored := row.contingency_list_id and read_list(connection, row.contingency_list_id):
         problem = problem.with_contingencies(stored.contingencies, stored.notes)
@@ -101,6 +101,6 @@ def delete_scenario(connection: Connection, scenario_id: str) -> None:
         connection.execute(delete(studies).where(studies.c.id == study_id, ~has_rows))
 
 
-def _stored_scenario(row: RowMapping, **more: Any) -> StoredScenario:
+def stored_scenario(row: RowMapping, **more: Any) -> StoredScenario:
     identity = {name: row[name] for name in ("id", "study_id", "created_at")}
     return StoredScenario.model_validate({**row["request"], **identity, **more})

@@ -7,7 +7,7 @@ import numpy as np
 from sqlalchemy import Connection, delete, select
 
 from app.store.database import JsonText, insert_once
-from app.store.pages import read_page
+from app.store.paging import read_page
 from app.store.tables import storm_records
 from models.schema.record import RecordSummary
 from models.storms.record import StormRecord

@@ -5,7 +5,7 @@ import json
 import uuid
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 from sqlalchemy import Connection, Table, insert, select, update
 
@@ -33,25 +33,11 @@ class KeyReusedError(Exception):
     """An Idempotency-Key came again with another body."""
 
 
-class Idempotency(NamedTuple):
-    """Both are None for a request with no key."""
-
-    key_digest: str | None = None
-    body_digest: str | None = None
-
-    @classmethod
-    def of(cls, key: str | None, data: object) -> Self:
-        """The body's digest is of its JSON value, so layout, key order and encoding don't count."""
-        if key is None:
-            return cls()
-        return cls(*(hashlib.sha256(text.encode()).hexdigest() for text in (key, json.dumps(data, sort_keys=True))))
-
-
 @dataclass
 class Batch:
     """Scenarios made ready for their tables. This is the slow part, so it is done before the transaction."""
 
-    idempotency: Idempotency = field(default_factory=Idempotency)
+    digests: dict[str, str] = field(default_factory=dict)  # of its Idempotency-Key and its body, if it has a key
     earlier_id: str | None = None  # of what was stored under the same key
     rows: list[dict[str, Any]] = field(default_factory=list)
     grids: dict[str, PackedGrid] = field(default_factory=dict)
@@ -61,9 +47,11 @@ class Batch:
     def begin(cls, database: Database, table: Table, key: str | None, data: object) -> Self:
         if key is None:
             return cls()
-        idempotency = Idempotency.of(key, data)
+        # The body's digest is of its JSON value, so layout, key order and encoding don't count.
+        texts = {"key_digest": key, "body_digest": json.dumps(data, sort_keys=True)}
+        digests = {column: hashlib.sha256(text.encode()).hexdigest() for column, text in texts.items()}
         with database.read() as connection:
-            return cls(idempotency, find_earlier(connection, table, idempotency))
+            return cls(digests, _find_earlier(connection, table, digests))
 
     @property
     def size_bytes(self) -> int:
@@ -101,14 +89,10 @@ def scenario_columns(resolved: ResolvedScenario) -> dict[str, Any]:
     return {"name": scenario.name, "case": scenario.case, "contingency_list_id": list_id, **documents}
 
 
-def find_earlier(connection: Connection, table: Table, idempotency: Idempotency) -> str | None:
+def _find_earlier(connection: Connection, table: Table, digests: dict[str, str]) -> str | None:
     """The id of the scenario or study that was stored under this key."""
-    if idempotency.key_digest is None:
-        return None
-    row = connection.execute(
-        select(table.c.id, table.c.body_digest).filter_by(key_digest=idempotency.key_digest)
-    ).first()
-    if row is not None and row.body_digest != idempotency.body_digest:
+    query = select(table.c.id, table.c.body_digest).filter_by(key_digest=digests["key_digest"])
+    if (row := connection.execute(query).first()) and row.body_digest != digests["body_digest"]:
         raise KeyReusedError
     return row and row.id
 
@@ -116,7 +100,7 @@ def find_earlier(connection: Connection, table: Table, idempotency: Idempotency)
 def add_scenario(connection: Connection, batch: Batch, max_queued: int) -> str:
     if earlier := _take_turn(connection, scenarios, batch):
         return earlier
-    _enqueue(connection, batch, jobs.SINGLE_PRIORITY, max_queued, **batch.idempotency._asdict())
+    _enqueue(connection, batch, jobs.SINGLE_PRIORITY, max_queued, **batch.digests)
     return str(batch.rows[0]["id"])
 
 
@@ -128,7 +112,7 @@ def add_study(
         return earlier
     study_id = str(uuid.uuid4())
     columns = {"id": study_id, "created_at": now(connection), "cancelled": False, "pointers": pointers}
-    connection.execute(insert(studies).values(**columns, procedure=procedure, **batch.idempotency._asdict()))
+    connection.execute(insert(studies).values(**columns, procedure=procedure, **batch.digests))
     _enqueue(connection, batch, jobs.STUDY_PRIORITY, max_queued, study_id=study_id)
     for below, row in zip(batch.rows, batch.rows[len(procedure["load_scales"]) :] if procedure else (), strict=False):
         connection.execute(update(results).where(results.c.id == row["id"]).values(waits_for=below["id"]))
@@ -140,7 +124,7 @@ def _take_turn(connection: Connection, table: Table, batch: Batch) -> str | None
     for packed in batch.grids.values():  # First, so that no other submission waits while a large one is written.
         save_grid(connection, packed)
     make_exclusive(connection)
-    return find_earlier(connection, table, batch.idempotency)
+    return _find_earlier(connection, table, batch.digests) if batch.digests else None
 
 
 def _enqueue(connection: Connection, batch: Batch, priority: int, max_queued: int, **shared: object) -> None:

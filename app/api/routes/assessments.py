@@ -5,7 +5,6 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.responses import HTMLResponse, PlainTextResponse
 from pydantic import BeforeValidator
-from sqlalchemy import Connection
 
 from app.api.bodies import read_json_body
 from app.api.context import Service
@@ -14,17 +13,15 @@ from app.api.errors import documented, found, invalid
 from app.api.parameters import form_in, in_the_query, prefers_csv
 from app.api.reader import Reader
 from app.api.replies import CSV_CONTENT, case_reply, csv_reply, json_reply, page_reply, wants_a_page
+from app.api.routes.reports import find_solve
+from app.csv_tables import voltages_csv
 from app.parameters import without_blanks
 from app.reports import tpl007
 from app.reports.contingency_lists import IN_TPL007, offering
 from app.reports.fields import Field, Form
 from app.reports.matpower_case import render_storm_case
 from app.reports.page_fields import GRID_IN_TPL007, PLACE
-from app.store import sizes
 from app.store.records import UNFINISHED, StoredScenario
-from app.store.results import read_result
-from app.store.scenarios import read_problem, read_request
-from app.tables import voltages_csv
 from models.clock import OutOfTimeError
 from models.library import assess_subjects
 from models.requests.assessment import Subject, resolve_assessment
@@ -140,7 +137,7 @@ def _of_grid(reader: Reader, grid_id: str, body: bytes, form: _Form) -> Response
 
 
 def _of_result(reader: Reader, scenario_id: str, exposure: dict[str, Any], form: _Form) -> Response:
-    subject = reader.read(_read_subject, sizes.of_solve, scenario_id)
+    subject = _subject(reader, scenario_id)
     try:
         subject = subject.exposed_to(exposure) if exposure else subject
     except InvalidInputError as error:  # There is no body for their pointers to lead into.
@@ -160,7 +157,7 @@ def _page_of_grid(reader: Reader, grid_id: str, form: Form, for_a_browser: bool)
 
 
 def _page_of_result(reader: Reader, scenario_id: str, form: Form, for_a_browser: bool) -> Response:
-    subject = reader.read(_read_subject, sizes.of_solve, scenario_id)
+    subject = _subject(reader, scenario_id)
     assert isinstance(subject.scenario, StoredScenario)
     form.typed = tpl007.place_of(subject.scenario.as_sent()["storm"], form.typed.keys()) | form.typed
     fields = _with_lists(reader, _RESULT_FIELDS, subject.scenario.grid_id or "")
@@ -183,12 +180,11 @@ def _refusal(error: InvalidInputError, form: Form, fields: list[Field], for_a_br
     return page_reply(tpl007.render_refusal(form, fields), 422)
 
 
-def _read_subject(connection: Connection, scenario_id: str) -> Subject:
-    result = found(read_result(connection, scenario_id), "result")
-    if result.plan is None or result.status in UNFINISHED:
-        raise HTTPException(409, f"There is no final plan to assess: the result's status is {result.status}.")
-    problem = found(read_problem(connection, scenario_id), "result")
-    return Subject.of_result(problem, read_request(connection, scenario_id), result)
+def _subject(reader: Reader, scenario_id: str) -> Subject:
+    solve = find_solve(reader, scenario_id)
+    if solve.result.plan is None or solve.result.status in UNFINISHED:
+        raise HTTPException(409, f"There is no final plan to assess: the result's status is {solve.result.status}.")
+    return Subject.of_result(solve.problem, solve.origin.scenario, solve.result)
 
 
 def _reply(reader: Reader, subject: Subject, form: _Form) -> Response:

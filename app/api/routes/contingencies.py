@@ -3,8 +3,9 @@
 from fastapi import APIRouter, Request, Response
 from sqlalchemy import Connection
 
-from app.api.bodies import CONTINGENCY_SCHEMA, NamedContent, read_contingency_file
+from app.api.bodies import CONTINGENCY_FILE, NamedContent, read_contingency_file
 from app.api.context import Context, Service
+from app.api.document import request_body
 from app.api.errors import documented, found, refuse_if_needed
 from app.api.parameters import Cursor, Limit, Page
 from app.api.reader import Reader
@@ -18,7 +19,7 @@ from models.schema.contingency import ContingencyList, ContingencyListSummary
 
 router = APIRouter(prefix="/grids/{grid_id}/contingencies", tags=["contingencies"])
 
-_BODY = {"requestBody": {"required": True, "content": {"multipart/form-data": {"schema": CONTINGENCY_SCHEMA}}}}
+_BODY = request_body(CONTINGENCY_FILE)
 _KIND = "contingency list"
 _WORK_PER_BYTE = 4  # Its lines are short, and each is an object.
 
@@ -30,11 +31,9 @@ class ContingencyListPage(Page):
 @router.post("", status_code=201, response_model=ContingencyList, responses=documented(404, 413), openapi_extra=_BODY)
 async def add_contingency_list(service: Service, request: Request, grid_id: str) -> Response:
     """Stores a list from PSS/E's .con, PowerWorld's .aux or a MATPOWER change table. A stored list never changes."""
-    file = await read_contingency_file(request, service.settings.max_body_mb * 2**20)
-    packed = await store_list(service, grid_id, file)
-    return Response(
-        packed.document, 201, {"Location": f"/grids/{grid_id}/contingencies/{packed.id}"}, "application/json"
-    )
+    packed = await store_list(service, grid_id, await read_contingency_file(request))
+    location = {"Location": f"/grids/{grid_id}/contingencies/{packed.id}"}
+    return Response(packed.document, 201, location, "application/json")
 
 
 async def store_list(service: Context, grid_id: str, file: NamedContent) -> lists.PackedList:

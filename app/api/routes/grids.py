@@ -6,17 +6,17 @@ from fastapi import APIRouter, HTTPException, Query, Request, Response
 from pydantic import Field
 from sqlalchemy import Connection
 
-from app.api.bodies import MULTIPART_SCHEMA, NamedContent, read_grid_files, read_json_body
+from app.api.bodies import GRID_FILES, NamedContent, read_grid_files, read_json_body
 from app.api.context import Context, Service
 from app.api.document import json_body
 from app.api.errors import documented, found, invalid, refuse_if_needed
 from app.api.parameters import Cursor, Limit, Page, prefers_csv
 from app.api.reader import Reader
 from app.api.replies import CSV_CONTENT, csv_reply, json_reply
+from app.csv_tables import screen_csv
 from app.store import grids
 from app.store.records import GridSummary, StoredGrid
 from app.store.scenarios import find_user_of_grid
-from app.tables import screen_csv
 from models.bundled import bundled_grids
 from models.formats import read_grid
 from models.formats.defaults import DefaultsName
@@ -30,8 +30,7 @@ from models.storms.table import STORM_TABLE, StormBand
 
 router = APIRouter(tags=["grids"])
 
-_GRID_BODY = json_body(Grid)
-_GRID_BODY["requestBody"]["content"]["multipart/form-data"] = {"schema": MULTIPART_SCHEMA}
+_GRID_BODY = json_body(Grid, or_else=GRID_FILES)
 
 
 class GridReceipt(Output):
@@ -56,7 +55,7 @@ async def add_grid(
     ] = "powerworld",
 ) -> Response:
     """Stores a grid given as JSON, or as MATPOWER or PSS/E files. A stored grid never changes."""
-    files, costs = await read_grid_files(request, service.settings.max_body_mb * 2**20)
+    files, costs = await read_grid_files(request)
     grid_id, reply = await store_grid(service, files, costs, defaults)
     reply.headers["Location"] = f"/grids/{grid_id}"
     return reply

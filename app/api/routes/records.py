@@ -3,21 +3,23 @@
 from fastapi import APIRouter, Request, Response
 from sqlalchemy import Connection
 
-from app.api.bodies import RECORD_SCHEMA, NamedContent, read_record_files
+from app.api.bodies import RECORD_FILES, NamedContent, read_record_files
 from app.api.context import Context, Service
+from app.api.document import request_body
 from app.api.errors import documented, found, refuse_if_needed
 from app.api.parameters import Cursor, Limit, Page, prefers_csv
 from app.api.reader import Reader
 from app.api.replies import CSV_CONTENT, csv_reply, json_reply
-from app.series import record_csv
+from app.csv_series import record_csv
 from app.store import storm_records
 from app.store.scenarios import find_user_of_record
+from app.store.storm_records import PackedRecord, save_record
 from models.formats.storm_records import read_record
 from models.schema.record import RecordSummary
 
 router = APIRouter(prefix="/records", tags=["records"])
 
-_BODY = {"requestBody": {"required": True, "content": {"multipart/form-data": {"schema": RECORD_SCHEMA}}}}
+_BODY = request_body(RECORD_FILES)
 
 
 class RecordPage(Page):
@@ -27,7 +29,7 @@ class RecordPage(Page):
 @router.post("", status_code=201, response_model=RecordSummary, responses=documented(413), openapi_extra=_BODY)
 async def add_record(service: Service, request: Request) -> Response:
     """Stores a storm's geoelectric field, from IAGA-2002, CSV, GeoJSON or B3D files. A stored record never changes."""
-    files, options = await read_record_files(request, service.settings.max_body_mb * 2**20)
+    files, options = await read_record_files(request)
     record_id, reply = await store_record(service, files, options)
     reply.headers["Location"] = f"/records/{record_id}"
     return reply
@@ -36,18 +38,14 @@ async def add_record(service: Service, request: Request) -> Response:
 async def store_record(service: Context, files: list[NamedContent], options: dict[str, object]) -> tuple[str, Response]:
     """Its id, and its summary."""
     packed, reply = await service.analyses.run(_pack, files, options)
-    await service.write(
-        lambda connection: storm_records.save_record(connection, packed), size_bytes=len(packed.v_per_km)
-    )
+    await service.write(lambda connection: save_record(connection, packed), size_bytes=len(packed.v_per_km))
     return packed.id, reply
 
 
-def _pack(
-    reader: Reader, files: list[NamedContent], options: dict[str, object]
-) -> tuple[storm_records.PackedRecord, Response]:
+def _pack(reader: Reader, files: list[NamedContent], options: dict[str, object]) -> tuple[PackedRecord, Response]:
     reader.admit(sum(len(content) for _, content in files))
     record = read_record(files, options)
-    return storm_records.PackedRecord.of(record), json_reply(record.summary(), 201)
+    return PackedRecord.of(record), json_reply(record.summary(), 201)
 
 
 @router.get("")

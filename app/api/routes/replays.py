@@ -1,11 +1,10 @@
 """Replays of a record: on a grid, or with a result's plan."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
 from fastapi.responses import HTMLResponse
-from sqlalchemy import Connection
 
 from app.api.bodies import read_json_body
 from app.api.context import Service
@@ -14,24 +13,22 @@ from app.api.errors import documented, found
 from app.api.parameters import CurlCommand, form_in, in_the_query, prefers_csv
 from app.api.reader import Reader
 from app.api.replies import CSV_CONTENT, csv_reply, json_reply, page_reply, wants_a_page
+from app.api.routes.reports import find_solve
+from app.csv_series import replay_csv
 from app.reports.curl import Curl
 from app.reports.endings import shown_verdict, spelt
 from app.reports.fields import Form, typed_for
 from app.reports.page_fields import GRID_IN_A_REPLAY, OUTAGES, PLAN_TO_REPLAY, REPLAY
 from app.reports.replay_page import render_record_choice, render_replay
-from app.series import replay_csv
-from app.store import sizes
-from app.store.records import StoredResult
-from app.store.results import read_result
-from app.store.scenarios import read_problem
 from app.store.storm_records import list_records
 from models.gic.replays import Replayer
 from models.requests.assessment import resolve_assessment
 from models.schema.faults import InvalidInputError
 from models.schema.grid import Grid
-from models.schema.problem import Available, Problem
+from models.schema.problem import Available
 from models.schema.record import RecordSummary
 from models.schema.replay import Replay, ReplayRequest
+from models.schema.result import Result
 
 router = APIRouter(tags=["records"])
 
@@ -51,6 +48,7 @@ class _Asked:
     csv: bool
     curl: Curl
     for_a_browser: bool
+    planned_v_per_km: float | None = None  # Only a result has a peak that it was planned for.
 
 
 @router.post(
@@ -90,7 +88,7 @@ def _grid_page(reader: Reader, grid_id: str, asked: _Asked) -> Response:
         if outages := asked.form.read(OUTAGES):
             grid = resolve_assessment(grid, outages | {"storm": {"peak_v_per_km": 0}}).problem.grid
     except InvalidInputError as error:
-        return _refusal(reader, error, asked, None)
+        return _refusal(reader, error, asked)
     return _page(reader, grid, asked.form.read(PLAN_TO_REPLAY), asked)
 
 
@@ -109,7 +107,8 @@ async def get_result_replay(
 
 
 def _result_page(reader: Reader, scenario_id: str, asked: _Asked) -> Response:
-    problem, result = reader.read(_read_solve, sizes.of_solve, scenario_id)
+    solve = find_solve(reader, scenario_id)
+    problem, result = solve.problem, solve.result
     plan: dict[str, object]
     returned = None
     if result.plan is not None:
@@ -127,7 +126,8 @@ def _result_page(reader: Reader, scenario_id: str, asked: _Asked) -> Response:
     if "thermal_model" not in form.typed:
         own |= problem.options.model_dump(mode="json", include={"thermal_model", "hot_spot_limit_c"}, exclude_none=True)
     form.typed = typed_for(REPLAY, own) | form.typed
-    return _page(reader, problem.grid, plan, asked, problem.storm.peak_v_per_km, _caution(result), returned)
+    asked = replace(asked, planned_v_per_km=problem.storm.peak_v_per_km)
+    return _page(reader, problem.grid, plan, asked, _caution(result), returned)
 
 
 def _page(
@@ -135,38 +135,33 @@ def _page(
     grid: Grid,
     plan: dict[str, object],
     asked: _Asked,
-    planned_v_per_km: float | None = None,
     caution: str | None = None,
     returned: Available | None = None,
 ) -> Response:
-    """Only a result has a peak that it was planned for."""
     if not asked.csv and (asked.choose or not asked.form.text("record_id")):
-        return page_reply(_choice(reader, asked, planned_v_per_km))
+        return page_reply(_choice(reader, asked))
     try:
         replayer = _replayer(reader, grid, asked.form.read(REPLAY) | plan, asked.csv, returned)
         if asked.csv:
             return csv_reply(replay_csv(replayer), "replay.csv")
         replay = replayer.replay()
     except InvalidInputError as error:
-        return _refusal(reader, error, asked, planned_v_per_km)
-    records, is_of_a_result = _records(reader), planned_v_per_km is not None
-    return page_reply(
-        render_replay(replayer, replay, asked.form, records, is_of_a_result=is_of_a_result, caution=caution)
-    )
+        return _refusal(reader, error, asked)
+    records, is_of_a_result = _records(reader), asked.planned_v_per_km is not None
+    page = render_replay(replayer, replay, asked.form, records, is_of_a_result=is_of_a_result, caution=caution)
+    return page_reply(page)
 
 
-def _refusal(reader: Reader, error: InvalidInputError, asked: _Asked, planned_v_per_km: float | None) -> Response:
+def _refusal(reader: Reader, error: InvalidInputError, asked: _Asked) -> Response:
     if not asked.for_a_browser:
         raise error
     asked.form.mark(error.faults, _GRID_FIELDS)
-    return page_reply(_choice(reader, asked, planned_v_per_km), 422)
+    return page_reply(_choice(reader, asked), 422)
 
 
-def _choice(reader: Reader, asked: _Asked, planned_v_per_km: float | None) -> str:
-    is_of_a_result = planned_v_per_km is not None
-    return render_record_choice(
-        _records(reader), asked.form, asked.curl, is_of_a_result=is_of_a_result, peak_v_per_km=planned_v_per_km
-    )
+def _choice(reader: Reader, asked: _Asked) -> str:
+    records, peak = _records(reader), asked.planned_v_per_km
+    return render_record_choice(records, asked.form, asked.curl, is_of_a_result=peak is not None, peak_v_per_km=peak)
 
 
 def _records(reader: Reader) -> list[RecordSummary]:
@@ -174,18 +169,11 @@ def _records(reader: Reader) -> list[RecordSummary]:
         return list_records(connection, _RECORDS_OFFERED, None)[0]
 
 
-def _read_solve(connection: Connection, scenario_id: str) -> tuple[Problem, StoredResult]:
-    return found(read_problem(connection, scenario_id), "result"), found(read_result(connection, scenario_id), "result")
-
-
-def _caution(result: StoredResult) -> str | None:
+def _caution(result: Result) -> str | None:
     if result.verdict is None and not (result.blockers and result.status == "succeeded"):
         return f"This plan has no verdict, and its solve is {result.status}. Read its report before you use it."
-    if (verdict := shown_verdict(result.verdict, result.storm_check is not None)) not in (
-        None,
-        "carry_out",
-        "no_action",
-    ):
+    verdict = shown_verdict(result.verdict, result.storm_check is not None)
+    if verdict not in (None, "carry_out", "no_action"):
         return f"Whatever its heat, this plan's verdict is: {spelt(verdict)}. Its report says why."
     return None
 

@@ -1,6 +1,7 @@
 """Results for people and for other tools: the pages, the runbook and the MATPOWER case."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, HTTPException, Query, Request, Response
@@ -24,12 +25,12 @@ from app.store import sizes
 from app.store.database import now
 from app.store.listing import list_with_studies, read_study_rows
 from app.store.procedures import is_procedure
-from app.store.records import Listed, StoredResult, StoredStudy
+from app.store.records import Listed, StoredStudy
 from app.store.results import ResultFilter, read_result, read_summary
 from app.store.scenarios import read_given_grid, read_problem, read_request
 from app.store.studies import read_study
 from app.store.tables import could_be_id
-from models.schema.problem import Case, Problem
+from models.schema.problem import Case
 from models.schema.result import Status
 from models.schema.security import Verdict
 
@@ -103,11 +104,8 @@ async def get_runbook(service: Service, request: Request, scenario_id: str) -> R
     text = await service.readings.run(_runbook, scenario_id)
     reply: Response = PlainTextResponse(text)
     if wants_a_page(request.headers):  # A phone shrinks plain text until its longest line fits.
-        reply = page_reply(
-            await service.query(
-                lambda: templating.render("text.html", title="Runbook", lines=text.splitlines(), refresh=False)
-            )
-        )
+        page = partial(templating.render, "text.html", title="Runbook", lines=text.splitlines(), refresh=False)
+        reply = page_reply(await service.query(page))
     reply.headers["Vary"] = "Accept"
     return reply
 
@@ -150,12 +148,12 @@ def _case(reader: Reader, scenario_id: str) -> str:
 
 
 def find_solve(reader: Reader, scenario_id: str) -> Solve:
-    return Solve(scenario_id, *reader.read(_read_solve, sizes.of_solve, scenario_id))
+    return reader.read(_read_solve, sizes.of_solve, scenario_id)
 
 
-def _read_solve(connection: Connection, scenario_id: str) -> tuple[Problem, StoredResult, reports.Origin]:
+def _read_solve(connection: Connection, scenario_id: str) -> Solve:
     result = found(read_result(connection, scenario_id), "result")
     started_at = None if result.finished_at else result.started_at
     running_s = (now(connection) - started_at).total_seconds() if started_at else None
     origin = reports.Origin(read_request(connection, scenario_id), result.finished_at, running_s)
-    return found(read_problem(connection, scenario_id), "result"), result, origin
+    return Solve(scenario_id, found(read_problem(connection, scenario_id), "result"), result, origin)

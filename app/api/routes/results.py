@@ -13,10 +13,10 @@ from app.api.errors import documented, found
 from app.api.parameters import MAX_WAIT_S, Cursor, Limit, Page, Search, Wait
 from app.api.reader import Reader
 from app.api.replies import csv_reply, json_reply
+from app.csv_tables import blockers_csv
 from app.store import results, sizes
 from app.store.database import UNAVAILABLE
 from app.store.records import UNFINISHED, ResultSummary, StoredResult
-from app.tables import blockers_csv
 from models.schema.problem import Case
 from models.schema.result import Iteration, Status
 from models.schema.security import Verdict
@@ -47,8 +47,8 @@ async def list_results(
     search: Search = "",
 ) -> ResultPage:
     """Summaries, newest first."""
-    chosen = {"verdict": verdict or "", "case": case or "", "search": search}
-    items, next_cursor = await service.read(results.list_results, status, limit, cursor, **chosen)
+    chosen = results.ResultFilter(status or "", verdict or "", case or "", search)
+    items, next_cursor = await service.read(results.list_results, chosen, limit, cursor)
     return ResultPage(items=items, next_cursor=next_cursor)
 
 

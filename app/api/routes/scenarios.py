@@ -53,21 +53,15 @@ def _prepare(reader: Reader, body: bytes, key: str | None) -> submissions.Batch:
     data = reader.load_json(body)
     batch = submissions.Batch.begin(reader.database, tables.scenarios, key, data)
     if batch.earlier_id is None:
-        batch.add(
-            [
-                (
-                    None,
-                    resolve_scenario(
-                        data,
-                        reader.find_grid,
-                        reader.find_record,
-                        heat_limits=False,
-                        find_list=reader.find_list,
-                        find_result=reader.find_result,
-                    ),
-                )
-            ]
+        resolved = resolve_scenario(
+            data,
+            reader.find_grid,
+            reader.find_record,
+            heat_limits=False,
+            find_list=reader.find_list,
+            find_result=reader.find_result,
         )
+        batch.add([(None, resolved)])
     return batch
 
 

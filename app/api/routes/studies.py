@@ -13,11 +13,11 @@ from app.api.errors import documented, found, invalid
 from app.api.parameters import Cursor, IdempotencyKey, Limit, Page, Wait, prefers_csv
 from app.api.reader import Reader
 from app.api.replies import CSV_CONTENT, csv_reply, json_reply, see_other, wants_a_page
+from app.csv_tables import study_csv
 from app.settings import ENV_PREFIX
 from app.store import listing, sizes, submissions, tables
 from app.store.records import Receipt, StoredStudy, StudySummary
 from app.store.studies import read_states, read_study, request_study_cancel
-from app.tables import study_csv
 from models.requests.study import ExpandedStudy, expand_study
 from models.schema.study import Study
 

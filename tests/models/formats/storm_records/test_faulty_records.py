@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from app.series import record_csv
+from app.csv_series import record_csv
 from models import InvalidInputError
 from models.storms.record import StormRecord
 from tests.support.data import shared_data

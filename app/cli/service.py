@@ -14,6 +14,7 @@ from pydantic import ValidationError
 from sqlalchemy import make_url
 from sqlalchemy.exc import DBAPIError
 
+from app.cli.failures import FailureError
 from app.logs import configure_logging, first_line
 from app.settings import ENV_PREFIX, Settings
 from app.store.database import Database
@@ -24,17 +25,13 @@ _log = logging.getLogger(__name__)
 _CLIENT_VARIABLES = {f"{ENV_PREFIX}API_KEY", f"{ENV_PREFIX}URL"}
 
 
-class CommandError(Exception):
-    """A command cannot go on, for a reason that its message gives to a person."""
-
-
 def serve(host: str | None = None, port: int | None = None, data_dir: Path | None = None) -> None:
     """Migrates, then serves the API until a signal ends it. With no broker set it runs a worker too."""
     from app.api.server import run_server  # FastAPI is slow to import, and the other commands do without it.
 
     settings = _prepare(host=host, port=port, data_dir=data_dir)
     if not settings.api_keys and (meant := [name for name in _strays() if "KEY" in name.upper() and os.environ[name]]):
-        raise CommandError(
+        raise FailureError(
             f"{meant[0]} is set, but the service takes its keys from {ENV_PREFIX}API_KEYS, and so would ask for none. "
             f"Set that, or unset {meant[0]}."
         )
@@ -71,13 +68,13 @@ def _prepare(**given: Any) -> Settings:
             + fault["msg"].removeprefix("Value error, ")
             for fault in error.errors()
         ]
-        raise CommandError("\n".join(lines)) from None
+        raise FailureError(*lines) from None
     configure_logging(settings.log_level)
     for name in _strays():
         if name not in _CLIENT_VARIABLES:
             _log.warning("This variable is not a setting, and has no effect", extra={"variable": name})
     if not settings.embedded and settings.database_url is None:
-        raise CommandError(
+        raise FailureError(
             f"{ENV_PREFIX}BROKER_URL is set, but not {ENV_PREFIX}DATABASE_URL, so jobs would be kept in a file that "
             "other machines' workers do not see. Set both, or neither."
         )
@@ -85,7 +82,7 @@ def _prepare(**given: Any) -> Settings:
         try:
             settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
         except OSError as error:
-            raise CommandError(f"Cannot use {settings.data_dir} as the data directory: {error.strerror}.") from None
+            raise FailureError(f"Cannot use {settings.data_dir} as the data directory: {error.strerror}.") from None
     for url in (settings.database, settings.broker):
         if url.startswith("sqlite"):
             _keep_private(Path(make_url(url).database or ""))
@@ -115,7 +112,7 @@ def _upgrade(settings: Settings) -> None:
         upgrade(database)
     except (DBAPIError, NewerDatabaseError) as error:
         shown = make_url(settings.database).set(query={}).render_as_string(hide_password=True)
-        raise CommandError(f"Cannot use the database {shown}: {first_line(error)}") from None
+        raise FailureError(f"Cannot use the database {shown}: {first_line(error)}") from None
     finally:
         database.close()
 
@@ -131,12 +128,12 @@ def _listen(settings: Settings) -> socket.socket:
         )
         family, _, _, _, address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
         if not (settings.api_keys or settings.allow_unauthenticated or is_loopback(str(address[0]))):
-            raise CommandError(
+            raise FailureError(
                 f"Anyone who can reach {where} could use the service. Set {ENV_PREFIX}API_KEYS, or, "
                 f"if something else keeps strangers out, {ENV_PREFIX}ALLOW_UNAUTHENTICATED=true."
             )
         listener = socket.create_server(address, family=family, backlog=2048)
     except (OSError, UnicodeError) as error:
-        raise CommandError(f"Cannot listen on {where}: {getattr(error, 'strerror', error)}") from None
+        raise FailureError(f"Cannot listen on {where}: {getattr(error, 'strerror', error)}") from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or each reply on a kept connection waits 40 ms
     return listener

@@ -7,8 +7,9 @@ import httpx
 import pytest
 from sqlalchemy import make_url
 
-from app import commands
 from app.broker import create_celery
+from app.cli import service
+from app.cli.failures import FailureError
 from app.settings import ENV_PREFIX, Settings
 from tests.support.servers import embedded_service
 
@@ -19,7 +20,7 @@ def _own_settings(monkeypatch, tmp_path):
         monkeypatch.delenv(name)
     monkeypatch.setenv("STORMSWITCH_DATA_DIR", str(tmp_path))
     monkeypatch.setenv("PYTHONSAFEPATH", "")  # so that it is put back after `serve`
-    monkeypatch.setattr(commands, "configure_logging", lambda _: None)  # It would replace pytest's handlers.
+    monkeypatch.setattr(service, "configure_logging", lambda _: None)  # It would replace pytest's handlers.
 
 
 @pytest.mark.parametrize(
@@ -37,41 +38,41 @@ def _own_settings(monkeypatch, tmp_path):
 )
 def test_a_bad_setting_is_named_and_its_value_is_not_shown(monkeypatch, name, value):
     monkeypatch.setenv(ENV_PREFIX + name, value)
-    with pytest.raises(commands.CommandError, match=ENV_PREFIX + name) as refusal:
-        commands.migrate()
+    with pytest.raises(FailureError, match=ENV_PREFIX + name) as refusal:
+        service.migrate()
     assert "s3cret" not in str(refusal.value)
 
 
 def test_a_misspelt_setting_is_reported(monkeypatch, caplog):
     monkeypatch.setenv("STORMSWITCH_MAX_QUEUE", "5")
-    commands.migrate()
+    service.migrate()
     assert [record.variable for record in caplog.records if hasattr(record, "variable")] == ["STORMSWITCH_MAX_QUEUE"]
 
 
 def test_a_database_that_cannot_be_used_is_named_without_its_password(monkeypatch, tmp_path):
     (tmp_path / "stormswitch.sqlite").write_text("This is not a database. " * 10)
-    with pytest.raises(commands.CommandError, match="not a database"):
-        commands.migrate()
+    with pytest.raises(FailureError, match="not a database"):
+        service.migrate()
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         monkeypatch.setenv("STORMSWITCH_DATABASE_URL", f"postgres://me:s3cret@127.0.0.1:{closed.getsockname()[1]}/db")
-        with pytest.raises(commands.CommandError, match="Cannot use the database postgres") as refusal:
-            commands.migrate()
+        with pytest.raises(FailureError, match="Cannot use the database postgres") as refusal:
+            service.migrate()
     assert "s3cret" not in str(refusal.value)
 
 
 def test_a_port_in_use_and_a_data_directory_that_is_a_file_are_refused(tmp_path):
-    with socket.create_server(("127.0.0.1", 0)) as taken, pytest.raises(commands.CommandError, match="Cannot listen"):
-        commands.serve(port=taken.getsockname()[1])
+    with socket.create_server(("127.0.0.1", 0)) as taken, pytest.raises(FailureError, match="Cannot listen"):
+        service.serve(port=taken.getsockname()[1])
     (tmp_path / "file").touch()
-    with pytest.raises(commands.CommandError, match="as the data directory"):
-        commands.serve(data_dir=tmp_path / "file")
+    with pytest.raises(FailureError, match="as the data directory"):
+        service.serve(data_dir=tmp_path / "file")
 
 
 @pytest.mark.parametrize("host", ["0.0.0.0", "::"])
 def test_without_keys_it_will_not_listen_beyond_loopback(host):
-    with pytest.raises(commands.CommandError, match="STORMSWITCH_ALLOW_UNAUTHENTICATED"):
-        commands.serve(host=host, port=0)
+    with pytest.raises(FailureError, match="STORMSWITCH_ALLOW_UNAUTHENTICATED"):
+        service.serve(host=host, port=0)
 
 
 @pytest.mark.slow
@@ -87,15 +88,15 @@ def test_it_serves_from_a_folder_with_an_awkward_name_and_refuses_a_huge_body_un
 @pytest.mark.parametrize("name", ["STORMSWITCH_API_KEY", "STORMSWITCH_APIKEYS", "STORMSWITCH_KEYS"])
 def test_it_will_not_serve_with_no_keys_if_they_were_given_under_another_name(monkeypatch, name):
     monkeypatch.setenv(name, "s3cret")
-    with pytest.raises(commands.CommandError, match=f"{name} is set, .* STORMSWITCH_API_KEYS") as refusal:
-        commands.serve(port=0)
+    with pytest.raises(FailureError, match=f"{name} is set, .* STORMSWITCH_API_KEYS") as refusal:
+        service.serve(port=0)
     assert "s3cret" not in str(refusal.value)
 
 
-@pytest.mark.parametrize("command", [commands.serve, commands.migrate])
+@pytest.mark.parametrize("command", [service.serve, service.migrate])
 def test_a_broker_with_no_database_is_refused(monkeypatch, tmp_path, command):
     monkeypatch.setenv("STORMSWITCH_BROKER_URL", f"redis+socket://{tmp_path}/none.sock")
-    with pytest.raises(commands.CommandError, match="STORMSWITCH_DATABASE_URL"):
+    with pytest.raises(FailureError, match="STORMSWITCH_DATABASE_URL"):
         command()
 
 

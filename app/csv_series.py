@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from app.tables import csv_text
+from app.csv_tables import csv_text
 from models.formats.storm_records.jumps import KEEP_JUMPS, has_jumps
 from models.gic.replays import Replayer
 from models.schema.faults import refused

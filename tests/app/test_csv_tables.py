@@ -3,7 +3,7 @@ import io
 
 import pytest
 
-from app.tables import screen_csv, study_csv
+from app.csv_tables import screen_csv, study_csv
 from models.gic.screening import screen
 from models.schema.grid import Grid
 from models.schema.study import StudyRow
