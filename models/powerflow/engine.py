@@ -1,7 +1,7 @@
 """The one AC power flow. It solves a batch of states, each a change to one start, on every core."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TypeVar
@@ -20,7 +20,7 @@ from models.powerflow.states import Figures, State, first_guess
 _T = TypeVar("_T")
 # A thread takes about so many buses' worth of states at a time, and is not started for fewer than so many.
 _BUSES_PER_TASK, _LEAST_BUSES_PER_THREAD = 100_000, 4_000
-_LEAST_STATES_PER_TASK = 48  # Each task begins by factorising.
+_STATES_PER_TASK, _LEAST_STATES_PER_TASK = 24, 3  # whatever the grid's size, as each task begins by factorising
 _WORK_PER_CALL, _WORK_PER_BUS_STEP = 3e-4, 1e-7
 NO_CHANGE = Actions()
 
@@ -88,11 +88,8 @@ class Engine:
             changes = [NO_CHANGE] * len(qloss)
         buses, where, band = self.network.bus_count, places(self.network), self._band(floor, None)
         threads = max(1, min(self.threads, len(changes) * buses // _LEAST_BUSES_PER_THREAD))
-        most = max(_BUSES_PER_TASK // buses, _LEAST_STATES_PER_TASK)
-        size = max(1, min(most, -(-len(changes) // (1 if threads == 1 else 2 * threads))))
 
-        def task(first: int) -> tuple[_T, int]:
-            own = slice(first, min(first + size, len(changes)))
+        def task(own: slice) -> tuple[_T, int]:
             settings = [list(change.settings()) for change in changes[own]]
             flat = [(where[control].start + element, value) for each in settings for control, element, value in each]
             losses = start.qloss[None] if qloss is None else qloss(own) if callable(qloss) else qloss[own]
@@ -108,12 +105,12 @@ class Engine:
             with np.errstate(all="ignore"):  # A state with no solution holds any numbers.
                 return read(Figures(self.network, found), own), found.steps.sum()
 
-        firsts = range(0, len(changes), size)
+        shares = _shares(len(changes), buses, threads)
         if threads == 1:
-            done = list(map(task, firsts))
+            done = list(map(task, shares))
         else:
             with ThreadPoolExecutor(threads) as pool:
-                done = list(pool.map(task, firsts))
+                done = list(pool.map(task, shares))
         count_work(self._work(sum(steps for _, steps in done)))
         return [value for value, _ in done]
 
@@ -155,3 +152,13 @@ class Engine:
 
     def _work(self, steps: int) -> float:
         return _WORK_PER_CALL + _WORK_PER_BUS_STEP * self.network.bus_count * int(steps)
+
+
+def _shares(count: int, buses: int, threads: int) -> Iterator[slice]:
+    """The states of each task. Tasks shrink towards the end, so that the threads finish together."""
+    most, first = max(_BUSES_PER_TASK // buses, _STATES_PER_TASK), 0
+    least = most if threads == 1 else max(_LEAST_BUSES_PER_THREAD // buses, _LEAST_STATES_PER_TASK)
+    while first < count:
+        size = max(least, min(most, (count - first) // (2 * threads)))
+        yield slice(first, min(first + size, count))
+        first += size

@@ -171,6 +171,8 @@ def _solve_batch(
                 if attempt >= _FROM_ABOVE:
                     _raise_floor(batch, work, 1 - rung / (_RUNGS - 1))
                 solved = _newton(pattern, net, work, factors, attempt)
+                if solved and attempt == _DIRECT and _unsettled(net, work) >= _STUCK_PU:
+                    solved = _newton(pattern, net, work, factors, np.intp(_CAREFUL))  # A few regulators hunted.
                 # Support at both ends of a series capacitor turns the sign, and may hunt. Such a state is short anyway.
                 if solved and not (attempt >= _FROM_ABOVE and _is_supported(work)):
                     # A growing field that has passed a nose is a collapse, though some lower voltage might hold.
