@@ -1,6 +1,7 @@
 """The one AC power flow. It solves a batch of states, each a change to one start, on every core."""
 
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -13,14 +14,13 @@ from models.clock import NO_DEADLINE, Deadline, count_work
 from models.network.actions import Actions
 from models.network.controls import Change, Controls, places
 from models.network.network import Network
-from models.powerflow.kernel import Batch, Solutions, Start, solve_batch
+from models.powerflow.kernel import Batch, Solutions, Workspace
 from models.powerflow.layout import layout_of
 from models.powerflow.states import Figures, State, first_guess
 
 _T = TypeVar("_T")
-# A thread takes about so many buses' worth of states at a time, and is not started for fewer than so many.
-_BUSES_PER_TASK, _LEAST_BUSES_PER_THREAD = 100_000, 4_000
-_STATES_PER_TASK, _LEAST_STATES_PER_TASK = 24, 3  # whatever the grid's size, as each task begins by factorising
+# In states times buses: what a thread takes at a time, and the least for which one is started.
+_BUSES_PER_TASK, _LEAST_BUSES_PER_TASK, _LEAST_BUSES_PER_THREAD = 100_000, 6_000, 4_000
 _WORK_PER_CALL, _WORK_PER_BUS_STEP = 3e-4, 1e-7
 NO_CHANGE = Actions()
 
@@ -59,7 +59,9 @@ class Engine:
         changed = np.flatnonzero(controls.vector != start.controls)
         qloss = np.zeros(self.network.bus_count) if qloss is None else qloss
         changes = np.array([0, len(changed)]), changed, controls.vector[changed]
-        found = self._solved(start, Batch(*changes, qloss[None].copy(), *self._band(floor, ceiling), is_trip))
+        self.deadline.check_clock()
+        batch = Batch(*changes, qloss[None].copy(), *self._band(floor, ceiling), is_trip)
+        found = Workspace(*layout_of(self.network), start).solve(batch)
         count_work(self._work(found.steps.sum()))
         if not found.solved[0]:
             return None
@@ -88,8 +90,12 @@ class Engine:
             changes = [NO_CHANGE] * len(qloss)
         buses, where, band = self.network.bus_count, places(self.network), self._band(floor, None)
         threads = max(1, min(self.threads, len(changes) * buses // _LEAST_BUSES_PER_THREAD))
+        layout, this_thread = layout_of(self.network), threading.local()
 
         def task(own: slice) -> tuple[_T, int]:
+            self.deadline.check_clock()
+            if not hasattr(this_thread, "workspace"):
+                this_thread.workspace = Workspace(*layout, start.start)
             settings = [list(change.settings()) for change in changes[own]]
             flat = [(where[control].start + element, value) for each in settings for control, element, value in each]
             losses = start.qloss[None] if qloss is None else qloss(own) if callable(qloss) else qloss[own]
@@ -101,7 +107,7 @@ class Engine:
                 *band,
                 is_trip,
             )
-            found = self._solved(start.start, batch)
+            found = this_thread.workspace.solve(batch)
             with np.errstate(all="ignore"):  # A state with no solution holds any numbers.
                 return read(Figures(self.network, found), own), found.steps.sum()
 
@@ -129,23 +135,6 @@ class Engine:
             self.network, parts[0] if len(parts) == 1 else Solutions(*map(np.concatenate, zip(*parts, strict=True)))
         )
 
-    def _solved(self, start: Start, batch: Batch) -> Solutions:
-        self.deadline.check_clock()
-        count, buses, regulators = len(batch.change_start) - 1, self.network.bus_count, len(start.mode)
-        out = Solutions(
-            solved=np.empty(count, dtype=bool),
-            steps=np.empty(count, dtype=np.intp),
-            phasor=np.empty((count, buses), dtype=complex),
-            island=np.empty((count, buses), dtype=np.intp),
-            output=np.empty((count, len(start.output))),
-            reactive=np.empty((count, regulators)),
-            mode=np.empty((count, regulators), dtype=np.int8),
-            flow=np.empty((count, len(self.network.leg_branch))),
-            deficit=np.empty((count, 2)),
-        )
-        solve_batch(*layout_of(self.network), start, batch, out)
-        return out
-
     def _band(self, floor: Floats | None, ceiling: Floats | None) -> tuple[Floats, Floats]:
         count = self.network.bus_count
         return np.zeros(count) if floor is None else floor, np.full(count, np.inf) if ceiling is None else ceiling
@@ -156,9 +145,9 @@ class Engine:
 
 def _shares(count: int, buses: int, threads: int) -> Iterator[slice]:
     """The states of each task. Tasks shrink towards the end, so that the threads finish together."""
-    most, first = max(_BUSES_PER_TASK // buses, _STATES_PER_TASK), 0
-    least = most if threads == 1 else max(_LEAST_BUSES_PER_THREAD // buses, _LEAST_STATES_PER_TASK)
+    most, first = _BUSES_PER_TASK // buses, 0
+    least = most if threads == 1 else min(_LEAST_BUSES_PER_TASK // buses, -(-count // threads))
     while first < count:
-        size = max(least, min(most, (count - first) // (2 * threads)))
+        size = max(1, least, min(most, (count - first) // (2 * threads)))
         yield slice(first, min(first + size, count))
         first += size

@@ -9,11 +9,12 @@ It is one file because numba's cache does not notice a change in another.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
-from numba.extending import register_jitable
+from llvmlite import ir
+from numba import njit, types
+from numba.extending import intrinsic, register_jitable
 
 from models.arrays import Complex, Floats, Indices, Mask
 from models.powerflow.layout import Equipment, Pattern
@@ -24,7 +25,7 @@ _compiled = register_jitable(**_OPTIONS)
 
 # A regulator gives its idle value while its voltage is in its band, and else holds the nearer edge until its limit. A
 # generator's band is from its schedule upwards, and its idle value is its least.
-AT_LEAST, HOLDS_HIGH, IDLE, HOLDS_LOW, AT_MOST = -2, -1, 0, 1, 2
+HOLDS_HIGH, IDLE, HOLDS_LOW, AT_MOST = -1, 0, 1, 2  # and −2 at its least
 DEAD = -1
 _LOW, _HIGH, _LEAST, _IDLE, _MOST = range(5)
 _CLOSED, _ON, _OUTPUT, _SCHEDULE, _SHUNT_ON, _SHUNT_B, _PD, _QD = range(8)
@@ -92,6 +93,7 @@ class _Factors(NamedTuple):
     gain: Floats  # by source, as it was factorised
     tie: Floats  # by bus: 1 at an island's reference, and −1 if it is dead
     y: Complex
+    is_changed: Mask  # by place: rows of all these that differ from the start's
 
 
 class _Work(NamedTuple):
@@ -125,9 +127,30 @@ class _Work(NamedTuple):
     counts: Indices  # the islands, the steps taken, and whether by_pickup is out of date
 
 
-def solve_batch(pattern: Pattern, net: Equipment, start: Start, batch: Batch, out: Solutions) -> None:
-    factors = _new_factors(pattern, net), _new_factors(pattern, net)
-    _solve_batch(pattern, net, start, batch, out, _new_work(net, len(start.controls)), *factors)
+class Workspace:
+    """One thread's memory, for batches with one start, floor and ceiling. It factorises that start once."""
+
+    def __init__(self, pattern: Pattern, net: Equipment, start: Start) -> None:
+        self._inputs, self._is_new = (pattern, net, start), True
+        self._memory = _new_work(net, len(start.controls)), _new_factors(pattern, net), _new_factors(pattern, net)
+
+    def solve(self, batch: Batch) -> Solutions:
+        _, net, start = self._inputs
+        count, buses, regulators = len(batch.change_start) - 1, len(start.phasor), len(start.mode)
+        out = Solutions(
+            solved=np.empty(count, dtype=bool),
+            steps=np.empty(count, dtype=np.intp),
+            phasor=np.empty((count, buses), dtype=complex),
+            island=np.empty((count, buses), dtype=np.intp),
+            output=np.empty((count, len(start.output))),
+            reactive=np.empty((count, regulators)),
+            mode=np.empty((count, regulators), dtype=np.int8),
+            flow=np.empty((count, len(net.leg_branch))),
+            deficit=np.empty((count, 2)),
+        )
+        _solve_batch(*self._inputs, batch, out, *self._memory, self._is_new)
+        self._is_new = False
+        return out
 
 
 def _cached_if_possible(function: Callable[..., None]) -> Callable[..., None]:
@@ -148,17 +171,19 @@ def _solve_batch(
     work: _Work,
     kept: _Factors,
     factors: _Factors,
+    is_new: bool,
 ) -> None:
-    _begin(pattern, net, start, batch, np.intp(-1), work, kept)
-    _mismatch(pattern, net, work, kept)
-    work.stale[:] = True
-    _factorise(pattern, net, work, kept)
+    if is_new:
+        _begin(pattern, net, start, batch, np.intp(-1), work, kept)
+        _mismatch(pattern, net, work, kept)
+        work.stale[:] = True
+        _factorise(pattern, net, work, kept)
     for state in range(len(out.solved)):
         qloss, solved = batch.qloss[min(state, len(batch.qloss) - 1)], False
         work.counts[1] = 0
         rungs = 0
         for attempt in range(_RAISED_FLOOR + 1 if batch.floor.any() else _FROM_ABOVE):
-            _restore(kept, factors)
+            _restore(pattern, kept, factors)
             _begin(pattern, net, start, batch, state, work, factors)
             if attempt != _DIRECT:
                 _hold_voltages(net, work, attempt)
@@ -496,7 +521,8 @@ def _begin(
     for bus in range(len(work.voltage)):
         tie = -1.0 if work.island[bus] == DEAD else 1.0 * (work.reference[work.island[bus]] == bus)
         if tie != factors.tie[bus]:
-            factors.tie[bus], work.stale[pattern.place[bus]] = tie, True
+            factors.tie[bus] = tie
+            work.stale[pattern.place[bus]] = factors.is_changed[pattern.place[bus]] = True
     _energise(pattern, net, start, work)
     updates_left = 0 if _is_any_stale(work) else _MOST_UPDATES
     for leg in range(len(net.leg_ends)):
@@ -506,7 +532,9 @@ def _begin(
             updates_left -= 3
             for corner in range(4):
                 factors.y[net.leg_entries[leg, corner]] += added * net.leg_y[leg, corner]
-                work.stale[pattern.place[net.leg_ends[leg, corner // 2]]] |= updates_left < 0
+                end = pattern.place[net.leg_ends[leg, corner // 2]]
+                factors.is_changed[end] = True
+                work.stale[end] |= updates_left < 0
             if updates_left >= 0 and work.island[net.leg_ends[leg, 0]] != DEAD:
                 _add_leg(pattern, net, work, factors, leg, added)
     _set_regulators(net, start, batch, work)
@@ -766,7 +794,7 @@ def _update(pattern: Pattern, work: _Work, factors: _Factors, own: int) -> None:
 @_compiled
 def _invert(factors: _Factors, own: int, a: float, b: float, c: float, d: float) -> tuple[float, float, float, float]:
     """Takes this block as a row's pivot, and gives its inverse."""
-    factors.sign[own], scale = np.sign(a * d - b * c), 1 / (a * d - b * c)
+    factors.is_changed[own], factors.sign[own], scale = True, np.sign(a * d - b * c), 1 / (a * d - b * c)
     a, b, c, d = d * scale, -b * scale, -c * scale, a * scale
     factors.inverse[own, 0], factors.inverse[own, 1], factors.inverse[own, 2], factors.inverse[own, 3] = a, b, c, d
     return a, b, c, d
@@ -808,12 +836,7 @@ def _factorise(pattern: Pattern, net: Equipment, work: _Work, factors: _Factors)
             lower[entry, 0], lower[entry, 1], lower[entry, 2], lower[entry, 3] = a, b, c, d
             row[earlier, 0] = row[earlier, 1] = row[earlier, 2] = row[earlier, 3] = 0.0
             for index in range(upper_start[earlier], upper_start[earlier + 1]):
-                column = upper_place[index]
-                e, f, g, h = upper[index, 0], upper[index, 1], upper[index, 2], upper[index, 3]
-                row[column, 0] -= a * e + b * g
-                row[column, 1] -= a * f + b * h
-                row[column, 2] -= c * e + d * g
-                row[column, 3] -= c * f + d * h
+                _subtract_product(row, upper_place[index], (a, b, c, d), upper, index)
         a, b, c, d = _invert(factors, own, row[own, 0], row[own, 1], row[own, 2], row[own, 3])
         row[own, 0] = row[own, 1] = row[own, 2] = row[own, 3] = 0.0
         for index in range(upper_start[own], upper_start[own + 1]):
@@ -822,6 +845,29 @@ def _factorise(pattern: Pattern, net: Equipment, work: _Work, factors: _Factors)
             upper[index, 0], upper[index, 1] = a * e + b * g, a * f + b * h
             upper[index, 2], upper[index, 3] = c * e + d * g, c * f + d * h
             row[column, 0] = row[column, 1] = row[column, 2] = row[column, 3] = 0.0
+
+
+@intrinsic
+def _subtract_product(_: Any, target: Any, row: Any, left: Any, right: Any, entry: Any) -> tuple[Any, Any]:
+    """target[row] −= left @ right[entry], in vector instructions. Most of a factorisation's time is spent here."""
+    block, lanes = ir.VectorType(ir.DoubleType(), 4), ir.VectorType(ir.IntType(32), 4)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        def address(array: int) -> Any:
+            data = context.make_array(signature.args[array])(context, builder, values[array]).data
+            index = context.cast(builder, values[array + 1], signature.args[array + 1], types.intp)
+            return builder.gep(builder.bitcast(data, block.as_pointer()), [index])
+
+        first, second, total = block(None), builder.load(address(3), align=8), builder.load(address(0), align=8)
+        for lane in range(4):
+            first = builder.insert_element(first, builder.extract_value(values[2], lane), lanes.element(lane))
+        for k in range(2):
+            column = builder.shuffle_vector(first, first, lanes([k, k, k + 2, k + 2]))
+            across = builder.shuffle_vector(second, second, lanes([2 * k, 2 * k + 1] * 2))
+            total = builder.fsub(total, builder.fmul(column, across, flags=["contract"]), flags=["contract"])
+        builder.store(total, address(0), align=8)
+
+    return types.void(target, row, left, right, entry), generate
 
 
 @_compiled
@@ -848,26 +894,40 @@ def _substitute(pattern: Pattern, factors: _Factors, known: Floats) -> None:
 
 
 @_compiled
-def _restore(kept: _Factors, factors: _Factors) -> None:
-    for entry in range(len(kept.lower)):
-        for corner in range(4):
-            factors.lower[entry, corner] = kept.lower[entry, corner]
-            factors.upper[entry, corner] = kept.upper[entry, corner]
-    for bus in range(len(kept.sign)):
-        factors.sign[bus], factors.tie[bus] = kept.sign[bus], kept.tie[bus]
-        for corner in range(4):
-            factors.inverse[bus, corner] = kept.inverse[bus, corner]
+def _restore(pattern: Pattern, kept: _Factors, factors: _Factors) -> None:
+    """A contingency changes few rows, and a large grid's factors do not fit in the cache twice."""
+    for own in range(len(kept.sign)):
+        if not factors.is_changed[own]:
+            continue
+        bus = pattern.order[own]
+        factors.is_changed[own], factors.sign[own], factors.tie[bus] = False, kept.sign[own], kept.tie[bus]
+        _copy_blocks(kept.inverse, factors.inverse, own, own + 1)
+        _copy_blocks(kept.lower, factors.lower, pattern.lower_start[own], pattern.lower_start[own + 1])
+        _copy_blocks(kept.upper, factors.upper, pattern.upper_start[own], pattern.upper_start[own + 1])
+        for entry in range(pattern.y_start[bus], pattern.y_start[bus + 1]):
+            factors.y[entry] = kept.y[entry]
     for source in range(len(kept.gain)):
         factors.gain[source] = kept.gain[source]
-    for entry in range(len(kept.y)):
-        factors.y[entry] = kept.y[entry]
+
+
+@_compiled
+def _copy_blocks(source: Floats, target: Floats, first: int, end: int) -> None:
+    for entry in range(first, end):
+        for corner in range(4):
+            target[entry, corner] = source[entry, corner]
+
+
+def _new_blocks(count: int) -> Floats:
+    """None lies across two cache lines."""
+    room = np.zeros(4 * count + 4)
+    return room[-room.ctypes.data % 32 // 8 :][: 4 * count].reshape(count, 4)
 
 
 def _new_factors(pattern: Pattern, net: Equipment) -> _Factors:
     buses, fill = len(pattern.order), len(pattern.upper_place)
-    lower, upper, inverse = np.zeros((fill, 4)), np.zeros((fill, 4)), np.zeros((buses, 4))
-    gain = np.zeros(len(net.source_bus))
-    return _Factors(lower, upper, inverse, np.zeros(buses), gain, np.zeros(buses), net.shunt_y.copy())
+    lower, upper, inverse = _new_blocks(fill), _new_blocks(fill), _new_blocks(buses)
+    sign, gain, tie = np.zeros(buses), np.zeros(len(net.source_bus)), np.zeros(buses)
+    return _Factors(lower, upper, inverse, sign, gain, tie, net.shunt_y.copy(), np.ones(buses, np.bool_))
 
 
 def _new_work(net: Equipment, controls: int) -> _Work:
@@ -896,7 +956,7 @@ def _new_work(net: Equipment, controls: int) -> _Work:
         changed=np.zeros(sources, np.intp),
         added_gain=np.zeros(sources),
         stale=np.zeros(buses, np.bool_),
-        row=np.zeros((buses, 4)),
+        row=_new_blocks(buses),
         step=np.zeros((buses, 2)),
         by_pickup=np.zeros((buses, 2)),
         marks=np.zeros(buses, np.bool_),

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import depth_first_order
 from scipy.sparse.linalg import splu
 
 from models.arrays import Complex, Floats, Indices, Mask
@@ -100,22 +101,33 @@ def layout_of(network: Network) -> tuple[Pattern, Equipment]:
     return _pattern(rows, columns, count), equipment
 
 
-def _pattern(rows: Indices, columns: Indices, count: int) -> Pattern:
-    """SuperLU gives the minimum-degree order. A row of the upper factor has its own neighbours and its children's."""
+def _elimination(rows: Indices, columns: Indices, count: int) -> tuple[Indices, list[list[int]]]:
+    """Each bus's place, and the rows of the upper factor. A row has its own neighbours and its children's.
+
+    SuperLU gives the minimum-degree order. Its tree's postorder has the same fill, and keeps each subtree in the cache.
+    """
     dominant = sparse.csc_array((np.where(rows == columns, float(count), -1.0), (rows, columns)), shape=(count, count))
     place = splu(dominant, "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).perm_c
-    later: list[set[int]] = [set() for _ in range(count)]
+    later: list[set[int]] = [set() for _ in range(count + 1)]  # and a root above every island's
     for row, column in zip(place[rows].tolist(), place[columns].tolist(), strict=True):
         if column > row:
             later[row].add(column)
-    upper: list[list[int]] = []
+    parents = []
+    for neighbours in later[:count]:
+        parents.append(parent := min(neighbours, default=count))
+        later[parent].update(neighbours - {parent})
+    tree = sparse.coo_array((np.ones(count), (_unsigned(parents), _unsigned(range(count)))), shape=(count + 1,) * 2)
+    postorder = depth_first_order(tree.tocsr(), count, return_predecessors=False)[:0:-1]
+    moved_to = np.argsort(postorder).tolist()
+    return np.take(moved_to, place), [sorted(moved_to[column] for column in later[row]) for row in postorder]
+
+
+def _pattern(rows: Indices, columns: Indices, count: int) -> Pattern:
+    place, upper = _elimination(rows, columns, count)
     lower: list[list[int]] = [[] for _ in range(count)]
-    for row, neighbours in enumerate(later):
-        upper.append(own := sorted(neighbours))
-        for column in own:
+    for row, neighbours in enumerate(upper):
+        for column in neighbours:
             lower[column].append(row)
-        if own:
-            later[own[0]].update(own[1:])
     upper_place = np.fromiter(chain.from_iterable(upper), np.uint32)
     return Pattern(
         _unsigned(np.argsort(place)),
@@ -141,5 +153,5 @@ def _starts(lists: list[list[int]] | list[list[float]]) -> Unsigned:
     return _unsigned(np.cumsum([0, *map(len, lists)]))
 
 
-def _unsigned(values: np.ndarray) -> Unsigned:
+def _unsigned(values: np.typing.ArrayLike) -> Unsigned:
     return np.ascontiguousarray(values, dtype=np.uint32)
