@@ -69,8 +69,8 @@ def read_swpc(given: object, at: datetime, fetched_at: datetime | None = None) -
     elif fetched_at is not None and at - fetched_at > FRESH:
         sky.gaps.append(f"NOAA's data is stale: it was fetched at {time_in_words(fetched_at)}.")
     sky.is_doubtful = bool(sky.gaps)
-    if kinds == {"Kp forecast"}:
-        sky.gaps.append("The Kp forecast has no warnings, and its observations lag by hours. Give alerts.json too.")
+    if kinds and "alerts" not in kinds:
+        sky.gaps.append("Only NOAA's alerts.json has its warnings, so one may be in force. Give that file too.")
     return sky
 
 
@@ -252,4 +252,4 @@ def _read_scales(scales: dict[str, Any], sky: Sky) -> None:
     if sky.at >= stamp + _HOUR:
         sky.gaps.append(f"NOAA's scales are stale: they are of {time_in_words(stamp)}, and gave G{int(g_scale)}.")
     else:
-        sky.sources.append(f"NOAA's scales are of {time_in_words(stamp)}. Only alerts.json has its warnings.")
+        sky.sources.append(f"NOAA's scales are of {time_in_words(stamp)}.")

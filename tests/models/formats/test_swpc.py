@@ -120,14 +120,16 @@ def test_kp_is_in_thirds_in_both_layouts_and_only_an_observation_counts(kp, g_sc
         sky = sky_at(product, at("16:00"))
         assert (top(sky) or [0])[0] == g_scale
         assert [each.g_scale for each in sky.expected] == [5]
-        assert "has no warnings" in sky.gaps[0]
+        assert "alerts.json has its warnings" in sky.gaps[0]
         assert "stale" in sky_at(product, at("23:00")).gaps[0]
 
 
 def test_the_scales_give_the_present_and_a_forecast_and_go_stale():
     scales = sample("noaa-scales.json")
     sky = sky_at(scales, "2026-06-13T22:10Z")
-    assert (top(sky), [each.g_scale for each in sky.expected], sky.gaps) == (None, [2, 1], [])
+    assert (top(sky), [each.g_scale for each in sky.expected]) == (None, [2, 1])
+    (gap,) = sky.gaps  # A quiet present is no ground for standing down while a warning may be in force.
+    assert "alerts.json has its warnings" in gap
     assert "stale" in sky_at(scales, "2026-06-14T02:00Z").gaps[0]
     scales["0"]["G"]["Scale"] = None
     assert "no G scale" in sky_at(scales, "2026-06-13T22:10Z").gaps[0]
