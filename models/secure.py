@@ -8,8 +8,10 @@ from dataclasses import replace
 from models.clock import Deadline, OutOfTimeError
 from models.network.actions import Actions
 from models.planning.costs import Costs
+from models.planning.descent import Descent
+from models.planning.incumbent import Checked, Incumbent, nothing_done
 from models.planning.last_resort import with_last_resorts
-from models.planning.search import Checked, Search, nothing_done
+from models.planning.search import Search
 from models.planning.trials import Trial, with_move
 from models.results import ac_check, warnings
 from models.results.checks import extended, with_currents, with_findings
@@ -67,7 +69,7 @@ class _Solve:
         self._judge: Callable[[Result], Result] = lambda result: result
 
     def run(self) -> Result:
-        study, search = self._study, None
+        study, incumbent = self._study, None
         try:
             if unserved := study.base_case.unserved:
                 return self._infeasible(unserved)
@@ -80,9 +82,9 @@ class _Solve:
             )
             check = self._searching.now - work, time.monotonic() - seconds
             self._report(baseline)
-            search = Search(rules, costs, baseline, self._report, self._searching, check)
+            incumbent = Incumbent(rules, costs, baseline, self._report, self._searching, check)
             study.until(self._at_least(2 * check[1], 0.6 * _FIGURES_SHARE))
-            search.run(study.actions_of(self._earlier.plan) if self._earlier.plan else Actions())
+            Search(rules, incumbent).run(study.actions_of(self._earlier.plan) if self._earlier.plan else Actions())
             reason: StopReason = "no_progress"
         except OutOfTimeError:
             reason = (
@@ -98,9 +100,9 @@ class _Solve:
         result = extended(self._result, solve_time_s=time.monotonic() - self._started_s, stop_reason=reason)
         if result.plan is None:
             return extended(result, study.failures.warnings(), **ending_with_no_plan(reason, self._problem.options))
-        if search is not None and reason != "cancelled" and self._result is not self._earlier:
+        if incumbent is not None and reason != "cancelled" and self._result is not self._earlier:
             study.until(self._at_least(_LEAST_FOR_FIGURES_S, _FIGURES_SHARE / 5))
-            result = self._with_figures(result, search, costs)
+            result = self._with_figures(result, incumbent.best, incumbent.descent)
         return self._judge(
             extended(result, study.failures.warnings(), **ending("cancelled" if self._end.cancelled() else reason))
         )
@@ -155,19 +157,19 @@ class _Solve:
         self._iterations = [*self._iterations, iteration]
         return self._iterations
 
-    def _with_figures(self, result: Result, search: Search, costs: Costs) -> Result:
+    def _with_figures(self, result: Result, best: Checked, descent: Descent) -> Result:
         """What the plan leaves to be done, what each step is worth, and what the rules cost."""
-        failures, best = self._study.failures, search.best
+        failures = self._study.failures
         assert result.storm_check is not None
         with warnings.skippable("The search for a last resort", failures) as skipped:
             check = with_last_resorts(result.storm_check, best.findings.storm)
             result = extended(result, storm_check=check, storm_check_before=self._before if best.moves else check)
         with warnings.skippable("What each step is worth, and what else would help,", failures) as also_skipped:
-            here = search.trial(best.moves)
+            here = descent.trials.again(best.moves)
             steps, stages = [], [stage for stage in best.stages if stage.step]
             for step, stage in zip(result.switching or [], stages, strict=True):
-                fewer = search.trials.of([move for move in best.moves if stage.step not in move.members])
-                so_far = None if stage.after is best.findings.storm.state else search.trials.of((), stage.after)
+                fewer = descent.trials.of([move for move in best.moves if stage.step not in move.members])
+                so_far = None if stage.after is best.findings.storm.state else descent.trials.of((), stage.after)
                 figures = {
                     "worth": None if fewer is None else fewer.estimate.total - here.estimate.total,
                     "cost_after": best.cost.total if so_far is None else so_far.estimate.total,
@@ -175,26 +177,27 @@ class _Solve:
                 steps.append(step.model_copy(update=figures))
             result = extended(result, switching=steps)
             result = extended(
-                result, ruled_out=sorted(self._ruled_out(search, here), key=lambda each: -each.saving)[:_MOST_RULED_OUT]
+                result,
+                ruled_out=sorted(self._ruled_out(descent, here), key=lambda each: -each.saving)[:_MOST_RULED_OUT],
             )
             if best.moves:
                 result = extended(result, storm_check_before=with_last_resorts(self._before, self._rules.before))
         return extended(result, [*skipped, *also_skipped])
 
-    def _ruled_out(self, search: Search, here: Trial) -> Iterator[RuledOut]:
+    def _ruled_out(self, descent: Descent, here: Trial) -> Iterator[RuledOut]:
         """Of the openings that gain most. Only the first that the plan's size alone forbids is given."""
         network, controls = self._study.network, self._study.base.controls
         named, is_over_budget = set(here.plan.controls), False
-        for move in search.best_openings(here)[: 3 * _TRIED_FOR_RULED_OUT]:
+        for move in descent.best_openings(here)[: 3 * _TRIED_FOR_RULED_OUT]:
             # Of parallel branches, one combination is enough, but each alone may meet another rule.
             taken = named if len(move.steps) > 1 else here.plan.controls
-            if not taken.isdisjoint(move.controls) or (trial := search.trials.of(with_move(here.moves, move))) is None:
+            if not taken.isdisjoint(move.controls) or (trial := descent.trials.of(with_move(here.moves, move))) is None:
                 continue
             named |= move.controls
-            violation = search.violation(here, trial, within_budget=False)
+            violation = descent.violation(here, trial, within_budget=False)
             if violation is None and not is_over_budget:
                 is_over_budget = (violation := self._rules.size.over_budget(trial.plan)) is not None
-            if violation and (saving := here.estimate.total - trial.estimate.total) > search.trials.size_price(move):
+            if violation and (saving := here.estimate.total - trial.estimate.total) > descent.trials.size_price(move):
                 yield RuledOut(
                     branches=[step.element_id(controls) for step in move.steps if step.name == "open"],
                     generators=[step.element_id(controls) for step in move.steps if step.name == "stop"],

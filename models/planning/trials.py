@@ -81,6 +81,12 @@ class Trials:
         storm = self._rules.storm(state, self._fields)
         return Trial(tuple(moves), plan, storm, self._costs.estimate(storm))
 
+    def again(self, moves: Sequence[Actions]) -> Trial:
+        """Of a plan that was solved before, in the directions that matter now."""
+        trial = self.of(moves)
+        assert trial is not None
+        return trial
+
     def without(self, trial: Trial, *dropped: Actions) -> Trial | None:
         return self.of([move for move in trial.moves if move not in dropped])
 
