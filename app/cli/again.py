@@ -5,15 +5,17 @@ from pathlib import Path
 from typing import Any
 
 from app.cli.files import load_request, named_content
+from app.cli.flag_values import faults_moved
 from app.cli.flags import Again
 from models.formats.readings import read_monitors, read_operating_point
-from models.schema.faults import refused
+from models.requests.after import ResultFinder, going_on_from, no_results
+from models.schema.faults import Fault, refused
 
 
-def fill_from_flags(request: object, flags: Again, *, is_remote: bool) -> object:
-    """Gives the earlier result, if it is to be found here and not on a service."""
+def fill_from_flags(request: object, flags: Again, *, is_remote: bool) -> ResultFinder:
+    """Gives what finds the earlier result, if that is here and not on a service."""
     if not isinstance(request, dict):
-        return None
+        return no_results
     if flags.readings is not None:
         update_part(request, "operating_point", read_operating_point(*named_content(flags.readings)))
     if flags.monitors is not None:
@@ -23,10 +25,10 @@ def fill_from_flags(request: object, flags: Again, *, is_remote: bool) -> object
     if flags.after is None:
         if request.get("after") is not None and not is_remote and not is_resolved(request):
             raise refused("Give the earlier result with --after, as solve --json saved it, or give --url.")
-        return None
+        return no_results
     if is_remote and not os.path.isfile(flags.after):
         update_part(request, "after", {"result_id": flags.after})
-        return None
+        return no_results
     earlier = load_request(Path(flags.after))
     result_id = earlier.get("id") if isinstance(earlier, dict) else None
     if is_remote and result_id is None:
@@ -34,7 +36,8 @@ def fill_from_flags(request: object, flags: Again, *, is_remote: bool) -> object
     if not is_remote and result_id is not None:
         raise refused(f"{flags.after} is a service's result. Plan again on that service, with --url.")
     update_part(request, "after", {"result_id": result_id or "earlier"})
-    return None if is_remote else earlier
+    with faults_moved(lambda fault: Fault(pointer="--after", detail=fault.detail)):
+        return no_results if is_remote else going_on_from(request, earlier)[1]
 
 
 def is_resolved(request: dict[str, Any]) -> bool:

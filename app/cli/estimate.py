@@ -14,7 +14,6 @@ from app.cli.words import warning_lines
 from app.csv_tables import screen_csv
 from app.reports.text import columns, figure
 from models.formats.readings import read_monitors
-from models.requests.after import going_on_from
 from models.requests.estimate import estimate
 from models.schema.estimate import Estimate
 from models.schema.screen import Screen
@@ -23,9 +22,9 @@ from models.schema.screen import Screen
 def run_estimate(flags: GridFlags, monitors: Path, again: Again, request: dict[str, Any], *, form: str) -> None:
     grid, notes = load_grid_files(flags).read()
     request = with_separate_ids(request, grid) | {"measured": read_monitors(*named_content(monitors))}
-    earlier = fill_from_flags(request, again, is_remote=False)
+    find_result = fill_from_flags(request, again, is_remote=False)
     with faults_at_flags():
-        found = estimate(grid, *going_on_from(request, earlier))
+        found = estimate(grid, request, find_result)
     screened = Screen(transformers=found.transformers)
     warnings = warning_lines(found.warnings)
     if form == "json":

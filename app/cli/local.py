@@ -15,7 +15,7 @@ from app.store.records import Outline
 from models.bundled import find_bundled
 from models.procedures.check import check_with_results
 from models.procedures.in_turn import plan_in_turn
-from models.requests.after import going_on_from
+from models.requests.after import ResultFinder
 from models.requests.procedure import expand_procedure, planned_procedure
 from models.requests.scenario import ResolvedScenario, resolve_scenario, unknown_grid
 from models.requests.study import expand_study
@@ -34,9 +34,8 @@ _CANCELLED = Result(status="cancelled", outcome="cancelled", stop_reason="cancel
 
 
 class LocalRunner:
-    def __init__(self, earlier: object = None) -> None:
-        """`earlier` is the result that a request goes on after."""
-        self._earlier = earlier
+    def __init__(self, find_result: ResultFinder) -> None:
+        self._find_result = find_result
         self._grids: dict[str, tuple[Grid, list[Note]]] = {}
         self._records: dict[str, StormRecord] = {}
         self._list_notes: list[Note] = []
@@ -58,11 +57,11 @@ class LocalRunner:
         return contingencies
 
     def earlier_scenario(self, result_id: str) -> object:
-        return self._earlier.get("scenario") if isinstance(self._earlier, dict) else None
+        earlier = self._find_result(result_id)
+        return earlier and earlier.scenario.model_dump(mode="json")
 
     def solve(self, request: object, on_progress: Callable[[Result], None]) -> Solved:
-        request, find_result = going_on_from(request, self._earlier)
-        resolved = resolve_scenario(request, self._find_grid, self._records.get, find_result=find_result)
+        resolved = resolve_scenario(request, self._find_grid, self._records.get, find_result=self._find_result)
         resolved = self._with_list_notes(resolved)
         with catching_ctrl_c() as interrupted:
             on_progress(Result(status="running"))

@@ -4,14 +4,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from app.cli.runner import Runner
+from models.requests.after import ResultFinder, no_results
 
 
 @contextmanager
-def runner_at(url: str | None, earlier: object = None) -> Iterator[Runner]:
+def runner_at(url: str | None, find_result: ResultFinder = no_results) -> Iterator[Runner]:
     if url is None:
         from app.cli.local import LocalRunner
 
-        yield LocalRunner(earlier)
+        yield LocalRunner(find_result)
     else:
         from app.cli.remote import RemoteRunner, connect
 

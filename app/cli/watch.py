@@ -1,5 +1,6 @@
 """`stormswitch check` and `stormswitch watch`."""
 
+import math
 import time
 from collections.abc import Callable
 from contextlib import suppress
@@ -85,6 +86,8 @@ class Checker:
     def watch(self, every_s: float, times: int | None, *, as_json: bool) -> None:
         if not (self._swpc or self._monitors):
             raise refused("Give --swpc, --monitors or both: a file, or an address of your choice.")
+        if math.isnan(every_s):  # The flag's range lets it through.
+            raise refused("--every-s must be a number of seconds.")
         last: object = None
         with runner_at(self._url) as runner, suppress(KeyboardInterrupt):
             for turn in count() if times is None else range(times):

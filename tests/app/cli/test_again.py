@@ -39,6 +39,13 @@ def test_an_earlier_result_that_is_not_at_hand_is_refused(stormswitch, flags, wo
     assert (run.code, words in run.err) == (2, True)
 
 
+@pytest.mark.parametrize("command", [["solve", {"storm": STORM}], ["estimate", "epri21-quebec"]])
+def test_the_faults_of_a_damaged_earlier_result_are_laid_at_its_flag(stormswitch, command):
+    Path("monitors.csv").write_text("substation,neutral_a\nS6,300\n")
+    run = stormswitch(*command, "--monitors", "monitors.csv", "--after", {"plan": {}, "scenario": {"storm": 3}})
+    assert (run.code, {line.partition(":")[0] for line in run.err.splitlines()}) == (2, {"--after"})
+
+
 def test_estimate_names_a_reading_that_disagrees(stormswitch):
     screened = json.loads(stormswitch("screen", "epri21-quebec", "--east", "2", "--json").out)
     rows = (f"{each['id']},{each['ground_a'] * (-1 if each['id'] == 'S4' else 1)}" for each in screened["substations"])

@@ -135,3 +135,4 @@ def test_watching_files_that_are_missing_old_or_of_another_grid_gives_no_all_cle
     os.utime(alerts, (issued.timestamp(),) * 2)
     assert watch()[0] == no_all_clear
     assert stormswitch("watch", planned).code == 2
+    assert stormswitch("watch", planned, "--swpc", "alerts.json", "--every-s", "nan").code == 2
