@@ -17,12 +17,13 @@ from app.csv_tables import voltages_csv
 from app.parameters import without_blanks
 from app.reports import voltages
 from app.reports.matpower_case import render_storm_case
-from app.reports.text import columns, count, figure
+from app.reports.text import columns, figure
 from app.reports.tpl007 import render_tpl007
 from models.library import assess_subjects
 from models.requests.assessment import AS_IN_A_SCENARIO, AS_IN_ITS_OPTIONS, Subject, resolve_assessment
 from models.schema.assessment import AssessedContingency, Assessment, StormState
 from models.schema.faults import refused
+from models.schema.plurals import count
 
 _ROWS = 20
 

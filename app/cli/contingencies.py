@@ -4,11 +4,11 @@ from pathlib import Path
 
 from app.cli.files import named_content
 from app.cli.terminal import note_lines, tell
-from app.reports.text import count
 from models.formats.contingencies import read_contingencies
 from models.formats.text import decode, load_json
 from models.schema.base import Note
 from models.schema.grid import Grid
+from models.schema.plurals import count
 
 File = tuple[str, bytes]
 

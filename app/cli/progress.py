@@ -16,9 +16,10 @@ from rich.progress import (
 )
 
 from app.cli.words import bound_text, gap_text, has_blockers, verdict_text
-from app.reports.endings import UNFINISHED, ending_label
+from app.reports.endings import ending_label
 from app.reports.sweeps import row_label
 from app.reports.text import figure, plain
+from app.store.records import UNFINISHED
 from models.schema.result import Iteration, Result
 from models.schema.study import StudyRow
 

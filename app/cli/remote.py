@@ -18,7 +18,7 @@ from app.cli.files import GridFiles
 from app.cli.record_files import RecordFiles
 from app.cli.runner import Solved, Studied, catching_ctrl_c
 from app.cli.terminal import tell
-from app.reports.endings import UNFINISHED
+from app.store.records import UNFINISHED
 from models.requests.scenario import ResolvedScenario, resolve_scenario
 from models.schema.base import Note
 from models.schema.contingency import ContingencyList

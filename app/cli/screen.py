@@ -10,9 +10,10 @@ from app.cli.terminal import paragraph, show, show_csv, show_json, tell_notes
 from app.cli.words import exposure_text, warning_lines
 from app.csv_tables import screen_csv, screen_tables
 from app.reports.assumptions import field_variation
-from app.reports.text import columns, count, figure, joined
+from app.reports.text import columns, figure, joined
 from models.gic.screening import screen
 from models.schema.faults import refused
+from models.schema.plurals import count
 from models.schema.screen import Screen
 
 

@@ -91,7 +91,8 @@ def _siting_lines(problem: Problem, result: Result, origin: Origin) -> Iterator[
 
 def _plan_lines(problem: Problem, result: Result, origin: Origin) -> Iterator[str]:
     """The verdict and the storm checks, the steps and what is still at risk; then the evidence."""
-    summary, names = Summary(problem, result), Names(problem.grid, with_bus_names=False)
+    summary = Summary(problem, result)
+    names = summary.short_names
     yield from paragraph(f"{summary.title}: {heading(summary.headline())}")
     yield from _listed(summary.reasons())
     if result.plan is not None:
@@ -105,7 +106,7 @@ def _plan_lines(problem: Problem, result: Result, origin: Origin) -> Iterator[st
         "Still at risk": _listed(risks),
         "Warnings": note_lines(note for note in summary.warnings() if note.detail not in risks),
         "Contingencies": _listed([outages.coverage(), *outages.to_watch(_OUTAGES_SHOWN)] if result.plan else []),
-        "Ruled out": _listed(f"{outages.forbidden(step)}: {step.detail}" for step in result.ruled_out or []),
+        "Ruled out": _listed(outages.ruled_out()),
         "Generators": _generators(problem, result, names),
         "Transformers with the most GIC, with the plan or before it": _transformers(summary, result),
         "Cost": paragraph(" ".join([costs.expected(), *costs.standing()]).strip(), "  "),

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
-from app.reports.text import IDS_IN_A_LIST, count, joined, some, utc
+from app.reports.text import IDS_IN_A_LIST, joined, orders_to, some, utc
 from models.schema.done import last_given
 from models.schema.grid import Grid
+from models.schema.plurals import count
 from models.schema.problem import SECURE_DEFAULTS, Options, Problem, ResolvedStorm
 from models.schema.scenario import Outages, Scenario
 from models.schema.thermal import model_words
@@ -84,8 +85,7 @@ def grid_assumptions(problem: Problem, scenario: Scenario | None) -> Iterator[st
         yield "Nothing else is out of service." if done.history else "Nothing is out of service."
     for plan in done.history:
         steps = [f"{step.action.replace('_', ' ')} {step.id}" for step in plan.steps]
-        orders = [f"give orders to {count(len(plan.orders), 'generator')}"] * bool(plan.orders)
-        yield f"Done already, by an earlier plan: {'; '.join([*steps, *orders]) or 'nothing'}."
+        yield f"Done already, by an earlier plan: {'; '.join([*steps, *orders_to(plan.orders)]) or 'nothing'}."
     if scenario and not scenario.after and any(dict(scenario.operating_point).values()):
         yield "Present readings take the place of the grid's own operating point."
     if available := _components(problem.available.branches, problem.available.generators):

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 _TICKS = 5
+Point = tuple[float, float]
 
 
 @dataclass(frozen=True)

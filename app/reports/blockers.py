@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from app.reports.assumptions import Origin, assumptions
 from app.reports.endings import ending_sentence
 from app.reports.summary import Summary
-from app.reports.text import IDS_IN_A_SENTENCE, amperes, count, figure, joined, percent, plain, some
+from app.reports.text import IDS_IN_A_SENTENCE, amperes, figure, joined, percent, plain, some
 from models.schema.blockers import BlockerSet, RaisedTransformer
+from models.schema.plurals import count
 from models.schema.problem import Problem
 from models.schema.result import Result
 
@@ -117,7 +118,7 @@ class Siting:
         names = self.summary.names
         rows = [
             [
-                *(unit.id, names.substation_of(names.branches[unit.id].buses[0]), self.site(unit.raised_by)),
+                *(unit.id, names.substation_of_branch(unit.id), self.site(unit.raised_by)),
                 *(figure(unit.effective_gic_before_a, 1), figure(unit.effective_gic_a, 1), self._against_limit(unit)),
             ]
             for unit in sorted(entry.raised, key=lambda unit: not unit.over_limit)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from app.reports import axes
-from app.reports.axes import Axis
+from app.reports.axes import Axis, Point
 from app.reports.summary import Summary
 from models.schema.blockers import BlockerSet
 from models.schema.problem import Problem
@@ -17,7 +17,6 @@ _MERGED_DEG = 12  # worst vertices this close share one label
 _MERGED_PX = 40  # unless one is this far above the other
 _SMOOTH_DEG = 10  # a solid line between vertices further apart would claim costs that nobody evaluated
 _BARS, _LEAST_OTHERS = 16, 3
-Point = tuple[float, float]
 
 
 @dataclass(frozen=True)

@@ -10,22 +10,16 @@ from app.reports.curl import Curl, json_text
 from app.reports.fields import pointers_in, value_at
 from app.reports.solves import Solve
 from app.reports.templating import render
-from app.reports.text import amperes, capitalised, count, figure, money, shortened
+from app.reports.text import amperes, capitalised, figure, money, shortened
 from app.store.records import Outline
 from models.schema.grid import Grid
 from models.schema.orders import schedules_pu
+from models.schema.plurals import count, inflected
 from models.schema.scenario import Scenario
 from models.schema.storm_check import field_in_words
 
 _GRID_ROWS = 40
-_COMPONENTS = {
-    "substations": "Substation",
-    "buses": "Bus",
-    "lines": "Line",
-    "transformers": "Transformer",
-    "generators": "Generator",
-    "shunts": "Shunt",
-}
+_COMPONENTS = ("Substation", "Bus", "Line", "Transformer", "Generator", "Shunt")
 _LABELS = {each.pointer: each.label for each in (*plan_fields.TODAY, *plan_fields.AFTER, *plan_fields.LIMITS)}
 _POINTERS = [each for each in pointers_in(Scenario, skipped=("name", "grid", "grid_id")) if each != "/done/plans"]
 _NOTABLE = 0.5  # amperes or megawatts: less would not show
@@ -56,7 +50,7 @@ def render_comparison(solves: Sequence[Solve], grids: Sequence[Grid], curl: Curl
         unlisted=len(of_the_grid[_GRID_ROWS:]),
         cautions=list(_cautions(first, second, bool(of_the_grid))),
         steps=list(enumerate(zip_longest(_steps(first, second), _steps(second, first)), 1)),
-        figures=list(_figures(first, second)),
+        figures=_figures(first, second),
         transformers=_largest_changes(solves, _currents_a, amperes),
         generators=_largest_changes(solves, _outputs_mw, lambda mw: f"{mw:,.1f} MW"),
         schedules=_largest_changes(solves, _schedules_pu, lambda pu: f"{pu:.3f} pu", _NOTABLE_PU),
@@ -87,7 +81,8 @@ def _grid_differences(first: Grid, second: Grid) -> Iterator[Row]:
         yield Row(
             "Grid", *(f"{g.name}, {count(len(g.buses), 'bus')}, base {g.base_mva:g} MVA" for g in (first, second))
         )
-    for kind, noun in _COMPONENTS.items():
+    for noun in _COMPONENTS:
+        kind = inflected(2, noun.lower())
         ones, others = ({each.id: each for each in getattr(grid, kind)} for grid in (first, second))
         for name in {**ones, **others}:
             if name not in ones or name not in others:
@@ -111,6 +106,7 @@ def _cautions(first: Solve, second: Solve, grids_differ: bool) -> Iterator[str]:
 
 def _steps(solve: Solve, other: Solve) -> Iterator[Step]:
     own, others = Outline.of(solve.result), Outline.of(other.result)
+    names = solve.summary.short_names
     for site in own.blocker_substations or []:
         shared = site in [*(others.blocker_substations or []), *other.problem.blocked_substations]
         assert solve.siting is not None
@@ -122,12 +118,12 @@ def _steps(solve: Solve, other: Solve) -> Iterator[Step]:
             note = "done already in the other" if (step.action, step.id) in done else "only in this plan"
         else:
             note = "" if there == step.step else f"step {there} in the other"
-        yield Step(capitalised(solve.names.order(step)), solve.names.place(step), note)
+        yield Step(capitalised(names.order(step)), names.place(step), note)
 
 
-def _figures(*solves: Solve) -> Iterator[Row]:
+def _figures(*solves: Solve) -> list[Row]:
     first, second = map(_figures_of, solves)
-    yield from (Row(label, first.get(label, "–"), second.get(label, "–")) for label in {**first, **second})
+    return [Row(label, first.get(label, "–"), second.get(label, "–")) for label in first | second]
 
 
 def _figures_of(solve: Solve) -> dict[str, str]:
@@ -162,7 +158,7 @@ def _currents_a(solve: Solve) -> dict[str, float]:
 def _outputs_mw(solve: Solve) -> dict[str, float]:
     if (plan := solve.result.plan) is None:
         return {}
-    outputs: dict[str, float | None] = dict.fromkeys(solve.names.generators, 0.0)
+    outputs: dict[str, float | None] = dict.fromkeys(solve.summary.names.generators, 0.0)
     outputs |= {unit.id: unit.dispatch_mw for unit in plan.generators if unit.on}
     return {name: mw for name, mw in outputs.items() if mw is not None}
 

@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from app.reports.fields import Field, field_at
-from app.reports.text import count, shortened
+from app.reports.text import shortened
 from models.schema.contingency import ContingencyListSummary
+from models.schema.plurals import count
 
 _ALL = "Each branch and generator alone"
 IN_A_PLAN = replace(

@@ -1,11 +1,12 @@
 """What a plan costs, and how near the best it is. Only the case secure has true AC costs."""
 
 from app.reports.endings import ending_sentence
-from app.reports.text import count, joined, money, percent, some
+from app.reports.text import joined, money, percent, some
+from models.schema.plurals import count
 from models.schema.problem import Problem
 from models.schema.result import Result, SwitchingStep
+from models.security.tolerances import COST_SHARE
 
-_ACCURACY = 2e-4  # a cost is known to this share
 _CASES = {
     "secure": "The plan is chosen by its AC cost in the worst distribution of fields, within the security rules.",
     "robust": "The plan is made for the worst distribution of fields.",
@@ -29,7 +30,7 @@ class Costs:
     def is_worse_than_nothing(self, step: SwitchingStep) -> bool:
         """Whether stopping after this step is. A relaxed baseline cannot be set beside an AC cost."""
         cost, baseline = step.cost_after, self._result.baseline_cost
-        return self._by_ac and cost is not None and baseline is not None and cost - baseline > _ACCURACY * abs(cost)
+        return self._by_ac and cost is not None and baseline is not None and cost - baseline > COST_SHARE * abs(cost)
 
     def expected(self) -> str:
         """The difference is never called a saving, as it is mostly penalties, which nobody pays."""
@@ -40,7 +41,7 @@ class Costs:
         words += f"{money(cost)} for the hour"
         if result.cost and round(penalties := result.cost.slack + result.cost.gic):
             words += f", of which {money(penalties)} is penalties"
-        if (baseline := result.baseline_cost) is not None and abs(baseline - cost) > _ACCURACY * abs(cost):
+        if (baseline := result.baseline_cost) is not None and abs(baseline - cost) > COST_SHARE * abs(cost):
             words += f", against {money(baseline)} with {'no plan' if self._by_ac else 'no switching'}"
         if not self._by_ac and result.ac_check and result.ac_check.expected_cost is not None:
             words += f". Under AC power flow the plan costs {money(result.ac_check.expected_cost)}"

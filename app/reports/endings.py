@@ -5,7 +5,6 @@ from typing import Protocol
 from models.schema.problem import Problem
 from models.schema.result import Result
 
-UNFINISHED = ("queued", "running")
 _NEARLY_ALL = 0.9
 
 

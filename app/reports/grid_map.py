@@ -9,6 +9,7 @@ from itertools import product
 import numpy as np
 
 from app.reports import axes
+from app.reports.axes import Point
 from app.reports.summary import Summary
 from app.reports.text import amperes, plain, shortened
 from app.store.records import Outline
@@ -30,7 +31,6 @@ _CIRCLES, _NARROW_CIRCLES = 400, 120
 _LEADER_PX = (5, 18, 32, 47, 62)  # how far from its mark a label may stand
 _CAPITAL_PX, _LETTER_PX = 7.9, 6.3  # in the widest of the usual fonts
 _BOLD_SCALE = 1.2
-Point = tuple[float, float]
 _Box = tuple[float, float, float, float]
 
 
@@ -54,19 +54,14 @@ class Label:
 
 @dataclass
 class Panel:
-    backbone: str = ""  # SVG path data, as are the next nine
-    other_lines: str = ""
-    open_lines: str = ""
-    open_transformers: str = ""
-    stopped_generators: str = ""
-    closed_lines: str = ""
-    closed_transformers: str = ""
-    orders: str = ""
-    supports: str = ""  # generators that start, and shunts that are set
-    blockers: str = ""
+    paths: dict[str, str] = field(default_factory=lambda: defaultdict(str))  # SVG path data, by what it marks
     circles: list[Circle] = field(default_factory=list)
     names: list[Label] = field(default_factory=list)
     steps: list[Label] = field(default_factory=list)
+
+    def clearance_px(self, point: Point) -> float:
+        """What a label must keep from a mark there, which may lie in a circle."""
+        return max([_MARK_PX, *(circle.radius for circle in self.circles if (circle.x, circle.y) == point)])
 
 
 class GridMap:
@@ -76,6 +71,7 @@ class GridMap:
         """A `narrow` map is laid out for a phone, on which the other's labels would be too small to read."""
         self._grid, self._result, self._summary, self._narrow = grid, result, summary, narrow
         self._substation = {bus.id: bus.substation for bus in grid.buses}
+        self._name = {substation.id: plain(substation.name or substation.id) for substation in grid.substations}
         self._is_small = len(set(self._substation.values())) <= _SMALL_GRID
         self._project()
         self.before, self.after = self._panel(planned=False), self._panel(planned=True)
@@ -111,8 +107,8 @@ class GridMap:
             if line.in_service and line.id not in opened and start != end:
                 paths[base_kv[line.from_bus] >= _BACKBONE_KV][f"M{_xy(start)}L{_xy(end)}"] = None
         crowded = self._narrow and len(self._at) > _CIRCLES and paths[True]
-        panel = Panel(backbone="".join(paths[True]), other_lines="" if crowded else "".join(paths[False]))
-        panel.circles = self._circles(planned)
+        panel = Panel(circles=self._circles(planned))
+        panel.paths.update(backbone="".join(paths[True]), other_lines="" if crowded else "".join(paths[False]))
         placer = _Placer(self.width_px, self.height_px, [(circle.x, circle.y) for circle in panel.circles])
         placer.taken += [_box(c.x, c.y, c.radius * 0.8, c.radius * 0.8) for c in panel.circles[:_SMALL_GRID]]
         if planned:
@@ -140,13 +136,12 @@ class GridMap:
         shown = self._at if self._is_small else sorted(gic_a, key=lambda at: (at not in hot, -gic_a[at]))[:most]
         largest_px = (18 if self._is_small else 15 if len(self._at) < _CIRCLES else 11) * (0.7 if self._narrow else 1)
         px_per_root_a = largest_px / math.sqrt(max(summary.peak_before_a, summary.peak_after_a, 75))
-        names = {substation.id: plain(substation.name or substation.id) for substation in self._grid.substations}
         return [
             Circle(
                 *self._at[at],
                 radius=round(max(2.5 if self._is_small else 1, px_per_root_a * math.sqrt(gic_a.get(at, 0))), 1),
                 over_limit=at in hot,
-                name=names[at],
+                name=self._name[at],
                 gic=amperes(gic_a[at]) if at in gic_a else "",
             )
             for at in sorted(shown, key=lambda at: -gic_a.get(at, -1))
@@ -156,7 +151,7 @@ class GridMap:
         names, outline = self._summary.names, Outline.of(self._result)
         listed, ordered = outline.steps or [], outline.ordered_generators or []
         plants = dict.fromkeys(self._point(names.generators[unit].bus) for unit in ordered)
-        panel.orders = "".join(_triangle(plant, _MARK_PX) for plant in plants)
+        panel.paths["orders"] = "".join(_triangle(plant, _MARK_PX) for plant in plants)
         steps_at: dict[Point, list[tuple[int, str]]] = defaultdict(list)
         bows: Counter[tuple[Point, Point]] = Counter()
         for number, (action, name) in enumerate(listed, 1):
@@ -170,25 +165,22 @@ class GridMap:
                 at = self._point((names.shunts[name] if action == "set_shunt" else names.generators[name]).bus)
                 mark = "stopped_generators" if action == "stop" else "supports"
                 path = _cross(at, _MARK_PX * 0.8) if action == "stop" else _triangle(at, _MARK_PX)
-            setattr(panel, mark, getattr(panel, mark) + path)
+            panel.paths[mark] += path
             steps_at[at].append((number, name))
         if self._result.switching and len(listed) <= _NUMBERED_STEPS:
-            radius = {(circle.x, circle.y): circle.radius for circle in panel.circles}
             for point, steps in steps_at.items():
                 named = len(listed) <= _NAMED_STEPS
                 text = ", ".join(f"{n}: {shortened(plain(name), 12)}" if named else str(n) for n, name in sorted(steps))
-                panel.steps += placer.place(point, max(_MARK_PX, radius.get(point, 0)), text)
+                panel.steps += placer.place(point, panel.clearance_px(point), text)
 
     def _add_blockers(self, panel: Panel, placer: "_Placer") -> list[Point]:
         """Those of the largest count. Gives the places that it has named."""
         sites = self._result.blockers[-1].substations if self._result.blockers else []
-        panel.blockers = "".join(_diamond(self._at[site], _MARK_PX + 1.5) for site in sites)
+        panel.paths["blockers"] = "".join(_diamond(self._at[site], _MARK_PX + 1.5) for site in sites)
         placer.taken += [_box(*self._at[site], _MARK_PX, _MARK_PX) for site in sites]
-        radius = {(circle.x, circle.y): circle.radius for circle in panel.circles}
-        names = {substation.id: plain(substation.name or substation.id) for substation in self._grid.substations}
         for site in sites[:_NUMBERED_STEPS]:
-            point, name = self._at[site], shortened(names[site], 22)
-            panel.steps += placer.place(point, max(_MARK_PX, radius.get(point, 0)), name, _BOLD_SCALE)
+            point, name = self._at[site], shortened(self._name[site], 22)
+            panel.steps += placer.place(point, panel.clearance_px(point), name, _BOLD_SCALE)
         return [self._at[site] for site in sites]
 
     def _point(self, bus: str) -> Point:

@@ -10,12 +10,12 @@ from markupsafe import Markup
 from app.reports import uploads
 from app.reports.assumptions import changed_options
 from app.reports.curl import Curl
-from app.reports.endings import UNFINISHED, shown_verdict
+from app.reports.endings import shown_verdict
 from app.reports.fields import Form
 from app.reports.outlines import gravest_risk, plan_words, short_storm, storm_outlook, today_words
 from app.reports.sweeps import pointer_label
 from app.reports.templating import render
-from app.store.records import GridSummary, Listed, StudySummary
+from app.store.records import UNFINISHED, GridSummary, Listed, StudySummary
 from models.schema.pointers import is_within
 from models.schema.problem import Case
 from models.schema.result import Status

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from app.reports.assumptions import field_variation
-from app.reports.planned_state import PlannedState, reactive_by_generator
+from app.reports.planned_state import PlannedState
 from app.reports.text import plain
 from models.arrays import Floats
 from models.network.network import LEAST_IMPEDANCE_PU
@@ -145,7 +145,7 @@ class _Case:
         by_bus = np.zeros(network.bus_count)
         by_bus[list(self._solution)] = [bus.generation_mvar / base for bus in self._solution.values()]
         solved = np.isin(network.generator_bus, list(self._solution))
-        output_mvar = base * reactive_by_generator(network, state.on, by_bus) * solved
+        output_mvar = base * network.shared_reactive(state.on, network.generator_bus, by_bus) * solved
         for index, (unit, bus) in enumerate(zip(network.generators, network.generator_bus, strict=True)):
             label, schedule_pu = f"{unit.id} {unit.name or ''}".strip(), state.generators[index].voltage_pu
             if schedule_pu is not None and (unit.regulated_bus or abs(schedule_pu - self._voltage_pu[bus]) > 1e-6):

@@ -68,6 +68,10 @@ class Names:
         substation = self._substations[self._buses[bus_id].substation]
         return substation.name or f"substation {substation.id}"
 
+    def substation_of_branch(self, branch_id: str) -> str:
+        """Of its first bus, which is a transformer's high one."""
+        return self.substation_of(self.branches[branch_id].buses[0])
+
     def _at(self, bus_id: str) -> str:
         return f"{self.substation_of(bus_id)}, {self._bus(bus_id)}"
 

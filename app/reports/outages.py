@@ -82,9 +82,11 @@ class Outages:
             effects.append(f"the lowest voltage is {outage.min_voltage_pu:.3f} pu{before}")
         return ", and ".join(effects) or "no limit is reached"
 
+    def ruled_out(self) -> list[str]:
+        return [f"{self.forbidden(step)}: {step.detail}" for step in self._result.ruled_out or []]
+
     def forbidden(self, step: RuledOut) -> str:
         """What a step that is ruled out would do."""
-        stops = f", stopping {joined([self._names.generator(unit) for unit in step.generators])}" * bool(
-            step.generators
-        )
+        units = joined([self._names.generator(unit) for unit in step.generators])
+        stops = units and f", stopping {units}"
         return f"Opening {joined([self._names.branch(branch) for branch in step.branches])}{stops}"

@@ -1,12 +1,13 @@
 """A request and its plan in a few words each, for a row of the list."""
 
-from collections.abc import Iterator, Sized
+from collections.abc import Iterator
 from itertools import groupby
 
 from app.reports.assumptions import storm_label
 from app.reports.storm_words import NEVER_LOOKED
-from app.reports.text import IDS_IN_A_SENTENCE, capitalised, count, joined, some
+from app.reports.text import IDS_IN_A_SENTENCE, capitalised, joined, orders_to, some
 from app.store.records import Outline
+from models.schema.plurals import count
 from models.schema.scenario import Scenario
 from models.schema.storm import Storm
 from models.schema.storm_check import field_in_words
@@ -33,11 +34,6 @@ def actions(outline: Outline) -> str:
     if round(outline.shed_mw):
         words.append(f"shed {outline.shed_mw:,.0f} MW of load")
     return "; ".join(words)
-
-
-def orders_to(generators: Sized) -> list[str]:
-    """Empty if there are none."""
-    return [f"give orders to {count(len(generators), 'generator')}"] if generators else []
 
 
 def plan_words(outline: Outline) -> str:

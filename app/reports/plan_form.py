@@ -273,5 +273,4 @@ def render_plan_form(
         list_field=offering(IN_A_PLAN, lists),
         chosen_list=chosen_list,
         curl=curl,
-        refresh=False,
     )

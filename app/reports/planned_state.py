@@ -39,10 +39,3 @@ class PlannedState:
         rest = rest[network.generator_bus]
         room = np.maximum(np.where(rest > 0, base * network.pmax - ordered, ordered - base * network.pmin), 1e-9)
         return ordered + self.on * rest * room / np.maximum(self.by_bus(room), 1e-9)[network.generator_bus]
-
-
-def reactive_by_generator(network: Network, on: Mask, by_bus: Floats) -> Floats:
-    """Those at one bus share its reactive output so that each is as far through its own range."""
-    least, span = network.qmin * on, (network.qmax - network.qmin) * on
-    total = network.by_bus(span)
-    return least + span * ((by_bus - network.by_bus(least)) / np.where(total > 0, total, np.inf))[network.generator_bus]

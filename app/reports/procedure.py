@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from app.reports.assumptions import Origin, storm_label
 from app.reports.curl import Curl
-from app.reports.endings import UNFINISHED, spelt
+from app.reports.endings import spelt
 from app.reports.fields import Field, Form
-from app.reports.outlines import actions, orders_to
+from app.reports.outlines import actions
 from app.reports.redispatch import net_orders, totals
 from app.reports.runbook import runbook_lines
 from app.reports.solves import Solve
 from app.reports.templating import render
-from app.reports.text import capitalised, heading, plain, utc
-from app.store.records import Outline, StoredProcedure
+from app.reports.text import capitalised, heading, orders_to, plain, utc
+from app.store.records import UNFINISHED, Outline, StoredProcedure
 from models.bundled import find_bundled
 from models.procedures.check import given_grid
 from models.requests.procedure import row_title, why_unusable

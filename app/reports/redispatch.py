@@ -4,14 +4,14 @@ from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 
 from app.reports.names import Names
-from app.reports.text import columns, count, figure, joined
+from app.reports.text import columns, figure, joined
 from models.network.costs import ramping_range
 from models.schema.orders import ordered_generators, schedules_pu
+from models.schema.plurals import count
 from models.schema.problem import Problem
 from models.schema.result import PlannedGenerator, Result, SwitchingStep
 from models.schema.security import Redispatch, RestoringStep
-
-_NOTABLE_MW, _NOTABLE_IMBALANCE_MW = 0.05, 1.0
+from models.security.tolerances import NOTABLE_MW, ROUNDING_MW
 
 
 def orders_before(step: SwitchingStep | RestoringStep) -> list[Redispatch]:
@@ -22,7 +22,7 @@ def orders_before(step: SwitchingStep | RestoringStep) -> list[Redispatch]:
 def totals(moves: Sequence[Redispatch]) -> str:
     up = sum(max(_change_mw(move), 0) for move in moves)
     down = sum(max(-_change_mw(move), 0) for move in moves)
-    amounts = [f"{mw:,.1f} MW {way}" for mw, way in ((up, "up"), (down, "down")) if mw >= _NOTABLE_MW]
+    amounts = [f"{mw:,.1f} MW {way}" for mw, way in ((up, "up"), (down, "down")) if mw >= ROUNDING_MW]
     amounts = amounts or ["no change in MW"]
     if schedules := sum(bool(_schedule_order(move)) for move in moves):
         amounts.append(count(schedules, "voltage schedule"))
@@ -51,7 +51,7 @@ def by_plant(moves: Sequence[Redispatch], names: Names) -> list[str]:
     for move in moves:
         plants[names.substation_of(names.generators[move.id].bus)].append(move)
     sentences = []
-    for plant in _in_balance(list(plants.values())):
+    for place, plant in _in_balance(plants):
         units: dict[tuple[str, str], list[str]] = defaultdict(list)
         for order_of in (_output_order, _schedule_order):
             for move in plant:
@@ -59,15 +59,15 @@ def by_plant(moves: Sequence[Redispatch], names: Names) -> list[str]:
                     units[order].append(move.id)
         orders = [f"{what} {joined(ids)}{' each' * (len(ids) > 1)} {how}" for (what, how), ids in units.items()]
         if orders:
-            sentences.append(f"At {names.substation_of(names.generators[plant[0].id].bus)}, {'; '.join(orders)}.")
-    if sentences and abs(net_mw := _change_mw(*moves)) >= _NOTABLE_IMBALANCE_MW:
+            sentences.append(f"At {place}, {'; '.join(orders)}.")
+    if sentences and abs(net_mw := _change_mw(*moves)) >= NOTABLE_MW:
         way = "takes off" if net_mw > 0 else "makes up"
         sentences[-1] += f" Automatic generation control {way} the net {abs(net_mw):,.1f} MW."
     return sentences
 
 
 def _output_order(move: Redispatch) -> tuple[str, str] | None:
-    if abs(_change_mw(move)) < _NOTABLE_MW:
+    if abs(_change_mw(move)) < ROUNDING_MW:
         return None
     verb = "raise" if _change_mw(move) > 0 else "lower"
     return f"{verb} the output of", f"from {figure(move.from_mw, 1)} to {figure(move.to_mw, 1)} MW"
@@ -83,17 +83,18 @@ def _schedule_order(move: Redispatch) -> tuple[str, str] | None:
     return f"{verb} the voltage schedule of", f"from {before:.{decimals}f} to {after:.{decimals}f} pu"
 
 
-def _in_balance(plants: list[list[Redispatch]]) -> Iterator[list[Redispatch]]:
+def _in_balance(plants: dict[str, list[Redispatch]]) -> Iterator[tuple[str, list[Redispatch]]]:
     """Largest first, with rises and falls mixed so that their running sum stays near zero. Voltage alone is last."""
-    ranked = sorted(plants, key=lambda plant: -abs(_change_mw(*plant)))
-    rises = deque(plant for plant in ranked if _change_mw(*plant) >= _NOTABLE_MW)
-    falls = deque(plant for plant in ranked if _change_mw(*plant) <= -_NOTABLE_MW)
+    change_mw = {place: _change_mw(*moves) for place, moves in plants.items()}
+    ranked = sorted(plants, key=lambda place: -abs(change_mw[place]))
+    rises = deque(place for place in ranked if change_mw[place] >= ROUNDING_MW)
+    falls = deque(place for place in ranked if change_mw[place] <= -ROUNDING_MW)
     net_mw = 0.0
     while rises or falls:
-        plant = (rises if rises and (net_mw <= 0 or not falls) else falls).popleft()
-        net_mw += _change_mw(*plant)
-        yield plant
-    yield from (plant for plant in ranked if abs(_change_mw(*plant)) < _NOTABLE_MW)
+        place = (rises if rises and (net_mw <= 0 or not falls) else falls).popleft()
+        net_mw += change_mw[place]
+        yield place, plants[place]
+    yield from ((place, plants[place]) for place in ranked if abs(change_mw[place]) < ROUNDING_MW)
 
 
 def most_moved_first(result: Result) -> list[PlannedGenerator]:

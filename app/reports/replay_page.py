@@ -9,8 +9,7 @@ from datetime import timedelta
 import numpy as np
 
 from app.reports import axes, page_fields, uploads
-from app.reports.axes import Axis
-from app.reports.charts import Point
+from app.reports.axes import Axis, Point
 from app.reports.curl import Curl
 from app.reports.fields import Field, Form
 from app.reports.names import Names
@@ -55,7 +54,7 @@ def render_replay(
     asked = replayer.request
     names = Names(replayer.grid, with_bus_names=False)
     units = hottest_first(replay)
-    places = {unit.id: names.substation_of(names.branches[unit.id].buses[0]) for unit in units}
+    places = {unit.id: names.substation_of_branch(unit.id) for unit in units}
     record, limit_c = replay.record, replay.hot_spot_limit_c
     groups = _twins(units, places)[:_CHARTED] if record.samples > 1 else []
     ids = [group[0].id for group in groups]
@@ -73,7 +72,6 @@ def render_replay(
     ]
     return render(
         "replay.html",
-        refresh=False,
         grid=replayer.grid,
         replay=replay,
         has_plan=replayer.has_plan,
@@ -104,7 +102,6 @@ def render_record_choice(
     """Links that replay each record as it was, or scaled to a plan's peak; and a form that uploads another."""
     return render(
         "replay_choice.html",
-        refresh=False,
         records=records,
         peak_v_per_km=peak_v_per_km,
         is_of_a_result=is_of_a_result,

@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 from app.reports.assumptions import field_variation
-from app.reports.text import IDS_IN_A_LIST, count, joined, some, utc
+from app.reports.text import IDS_IN_A_LIST, joined, some, utc
 from models.gic.replays import Replayer
 from models.schema.grid import Grid
+from models.schema.plurals import count
 from models.schema.record import RecordSummary
 from models.schema.replay import Replay, ReplayedTransformer
 from models.schema.thermal import model_words

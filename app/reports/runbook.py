@@ -27,9 +27,9 @@ _CAUTIONS = {
 
 
 def render_runbook(result_id: str | None, problem: Problem, result: Result, *, origin: Origin | None = None) -> str:
-    if problem.case == "blockers":
-        return render_markdown(result_id, problem, result, origin or Origin())
     origin = origin or Origin()
+    if problem.case == "blockers":
+        return render_markdown(result_id, problem, result, origin)
     identity = " ".join(filter(None, [origin.made(), result_id and f"Result {result_id}."]))
     head = filter(None, [f"STORM RUNBOOK: {problem.name or problem.grid.name}", identity])
     return "".join(f"{plain(line)}\n" for line in (*head, *runbook_lines(problem, result, origin)))
@@ -62,14 +62,13 @@ def _instructions(problem: Problem, result: Result, summary: Summary, standing_d
     now = [note.detail for note in notes if note.code not in _OF_THE_STORM]
     later = [note.detail for note in notes if note.code in _OF_THE_STORM]
     outages, most = summary.outages, _DANGERS_READ_OUT if summary.outages.dangerous else _OTHERS_READ_OUT
-    ruled_out = (result.ruled_out or [])[:_RULED_OUT_READ_OUT]
     yield from _section("BEFORE YOU START", [*instructions.start, *_listed(now)])
     yield from _section(f"STEPS{caution}{unchecked}", instructions.steps)
     yield from _section("IN THE STORM", [*_listed(later), *_transformers_to_watch(result, summary)])
     back = "STANDING DOWN, OR AN ABORT" if standing_down else "RESTORATION, AFTER THE STORM OR AN ABORT"
     yield from _section(back, [*standing_down, *instructions.restoration])
     yield from _section("CONTINGENCIES TO WATCH", [outages.coverage(), *_listed(outages.to_watch(most))])
-    yield from _section("RULED OUT", _listed(f"{outages.forbidden(step)}: {step.detail}" for step in ruled_out))
+    yield from _section("RULED OUT", _listed(outages.ruled_out()[:_RULED_OUT_READ_OUT]))
 
 
 def _transformers_to_watch(result: Result, summary: Summary) -> list[str]:
@@ -78,7 +77,7 @@ def _transformers_to_watch(result: Result, summary: Summary) -> list[str]:
     rows = [
         [
             *(unit.id, figure(unit.effective_gic_a, 1), figure(summary.limit_a[unit.id], 1)),
-            *(figure(unit.effective_gic_before_a, 1), names.substation_of(names.branches[unit.id].buses[0])),
+            *(figure(unit.effective_gic_before_a, 1), names.substation_of_branch(unit.id)),
         ]
         for unit in sorted(over, key=lambda unit: -round(unit.effective_gic_a, 3))
     ]

@@ -5,7 +5,6 @@ from functools import cached_property
 
 from app.reports.assumptions import Origin, assumptions
 from app.reports.blockers import Siting
-from app.reports.names import Names
 from app.reports.summary import Summary
 from models.schema.problem import Problem
 from models.schema.result import Result
@@ -21,10 +20,6 @@ class Solve:
     @cached_property
     def summary(self) -> Summary:
         return Summary(self.problem, self.result)
-
-    @cached_property
-    def names(self) -> Names:
-        return Names(self.problem.grid, with_bus_names=False)
 
     @cached_property
     def siting(self) -> Siting | None:

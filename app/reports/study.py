@@ -3,11 +3,10 @@
 from collections.abc import Mapping
 
 from app.reports.curl import Curl
-from app.reports.endings import UNFINISHED
 from app.reports.index import IndexEntry
 from app.reports.sweeps import mixed_costs, pointer_label, row_label
 from app.reports.templating import render
-from app.store.records import Listed, StoredStudy
+from app.store.records import UNFINISHED, Listed, StoredStudy
 
 
 def render_study(study: StoredStudy, listed: Mapping[str, Listed], curl: Curl) -> str:

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Sequence
 
 from app.reports import storm_words
 from app.reports.costs import Costs
-from app.reports.endings import UNFINISHED, ending_sentence, shown_verdict
+from app.reports.endings import ending_sentence, shown_verdict
 from app.reports.names import Names
 from app.reports.outages import Outages
 from app.reports.outlines import actions
 from app.reports.text import IDS_IN_A_LIST, amperes, capitalised, some
-from app.store.records import Outline
+from app.store.records import UNFINISHED, Outline
 from models.gic.screening import screening_limits_a
 from models.results.risks import in_the_storm, risks_left, what_it_would_take
 from models.schema.base import Note
@@ -33,7 +33,7 @@ _NOTABLE_RISE = 1.05
 class Summary:
     def __init__(self, problem: Problem, result: Result) -> None:
         self._problem, self._result = problem, result
-        self.names, self._places = Names(problem.grid), Names(problem.grid, with_bus_names=False)
+        self.names, self.short_names = Names(problem.grid), Names(problem.grid, with_bus_names=False)
         self.costs = Costs(problem, result)
         self.outages = Outages(problem, result, self.names)
         self.title = problem.name or problem.grid.name
@@ -93,12 +93,12 @@ class Summary:
             warning = f"{whose} {storm_words.NEVER_LOOKED}: the grid may collapse in it, even with this plan."
             return [f"{warning} Solve it again before you act.", *reasons] if self.is_final else reasons
         checks = {"With the plan": check, "Without the plan": before} if self.actions else {"As it stands": check}
-        storm = [storm_words.how_it_fares(when, each, peak, self._places) for when, each in checks.items() if each]
+        storm = [storm_words.how_it_fares(when, each, peak, self.short_names) for when, each in checks.items() if each]
         at = reasons.index(own) if (own := in_the_storm(self._problem, check)) in reasons else 0
         return [*reasons[:at], *storm, *(reason for reason in reasons[at:] if reason != own)]
 
     def what_more(self) -> list[str]:
-        return list(storm_words.what_more(self._result.storm_check, self._places))
+        return list(storm_words.what_more(self._result.storm_check, self.short_names))
 
     def decision(self) -> str:
         """An order only where the verdict allows one."""

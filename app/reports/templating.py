@@ -15,6 +15,8 @@ from app.reports import redispatch, text
 from app.reports.costs import cost_kind
 from app.reports.endings import ending_label, spelt
 from app.reports.instructions import UNCHECKED_STEPS, gic_change
+from models.schema.faults import some_ids
+from models.schema.plurals import count
 from models.schema.storm_check import field_in_words
 from models.storms.nerc import HOT_SPOT_LIMIT_C
 
@@ -37,10 +39,6 @@ def _printable(value: object) -> object:
     return text.plain(value) if isinstance(value, str) and not isinstance(value, Markup) else value
 
 
-def _figure(value: float | None, decimals: int = 1) -> str:
-    return "–" if value is None else f"{round(value, decimals) + 0.0:,.{decimals}f}"
-
-
 def _unbroken(words: str) -> Markup:
     """No line ends within an id such as 109-93-1, which would then read as two others."""
     parts = enumerate(_HYPHENATED_ID.split(text.plain(words)))
@@ -49,7 +47,7 @@ def _unbroken(words: str) -> Markup:
 
 def _labelled(cells: Markup, headings: Sequence[str]) -> Markup:
     """Gives each cell its heading, which a narrow screen shows beside it. Users' text is escaped, so has no <td."""
-    labels = (escape(text.plain(heading.removeprefix(">"))) for heading in headings)
+    labels = (escape(text.plain(heading.removesuffix(">"))) for heading in headings)
     return Markup(re.sub("<td", lambda _: f'<td data-label="{next(labels, "")}"', str(cells)))
 
 
@@ -62,6 +60,7 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
 )
 _TEMPLATES.globals.update(
+    refresh=False,  # A page that should renew itself says so.
     policy=CONTENT_SECURITY_POLICY,
     script=Markup(_SCRIPT),
     hot_spot_limit_c=HOT_SPOT_LIMIT_C,
@@ -70,9 +69,9 @@ _TEMPLATES.globals.update(
 )
 _TEMPLATES.filters.update(
     amperes=text.amperes,
-    counted=text.count,
+    counted=count,
     field=field_in_words,
-    figure=_figure,
+    figure=lambda value, decimals=1: text.figure(value, decimals) or "–",
     labelled=_labelled,
     money=lambda dollars: "–" if dollars is None else text.money(dollars),
     percent=lambda gap: "–" if gap is None else text.percent(gap),
@@ -83,6 +82,7 @@ _TEMPLATES.filters.update(
     spelt=spelt,
     ending=ending_label,
     cost_kind=cost_kind,
+    some_ids=some_ids,
     points=lambda points: " ".join(f"{x},{y}" for x, y in points),
     quoted=partial(quote, safe=""),
     shortened=text.shortened,

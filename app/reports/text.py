@@ -2,10 +2,13 @@
 
 import math
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Sized
 from datetime import UTC, datetime
 
 from rich.cells import cell_len
+
+from models.schema.faults import listed
+from models.schema.plurals import count, inflected
 
 IDS_IN_A_SENTENCE, IDS_IN_A_LIST = 6, 40
 _JOINERS = "\u200c\u200d"  # part of the spelling in Persian and in Indic scripts
@@ -30,18 +33,8 @@ def amperes(current_a: float) -> str:
     return f"{current_a:,.{1 if 0.05 <= current_a < 10 else 0}f} A"
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {inflected(number, noun)}"
-
-
-def inflected(number: int, noun: str) -> str:
-    if number != 1 and noun.endswith("cy"):
-        return f"{noun[:-1]}ies"
-    return noun + ("" if number == 1 else "es" if noun.endswith(("ch", "s")) else "s")
-
-
 def joined(words: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
+    return listed(words, "and") if words else ""
 
 
 def capitalised(words: str) -> str:
@@ -63,6 +56,11 @@ def some(noun: str, ids: Sequence[str], most: int = IDS_IN_A_SENTENCE) -> list[s
     if not ids:
         return []
     return [f"{inflected(len(ids), noun)} {joined(ids)}" if len(ids) <= most else count(len(ids), noun)]
+
+
+def orders_to(generators: Sized) -> list[str]:
+    """Empty if there are none."""
+    return [f"give orders to {count(len(generators), 'generator')}"] if generators else []
 
 
 def percent(gap: float) -> str:

@@ -14,10 +14,11 @@ from app.reports.fields import Field, Form, typed_for
 from app.reports.names import Names
 from app.reports.page_fields import PLACE
 from app.reports.templating import render
-from app.reports.text import count, joined, some
+from app.reports.text import joined, some
 from models.gic.screening import screen
 from models.requests.assessment import Subject
 from models.schema.assessment import Assessment, StormState, VoltageVerdict
+from models.schema.plurals import count
 from models.schema.screen import ScreenedTransformer
 from models.storms import nerc
 from models.storms.polygon import storm_directions
@@ -85,7 +86,6 @@ def render_tpl007(
     subject, problem = subjects[0], subjects[0].problem
     return render(
         "tpl007.html",
-        refresh=False,
         grid=problem.grid,
         source=source,
         form=form,
@@ -111,9 +111,7 @@ def render_tpl007(
 
 
 def render_refusal(form: Form, fields: Sequence[Field]) -> str:
-    return render(
-        "refused.html", refresh=False, title="NERC TPL-007 study", form=form, fields=fields, button="Study it"
-    )
+    return render("refused.html", title="NERC TPL-007 study", form=form, fields=fields, button="Study it")
 
 
 def place_of(storm: dict[str, Any], given: Set[str]) -> dict[str, str]:

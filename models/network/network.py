@@ -115,6 +115,12 @@ class Network:
     def by_bus(self, by_generator: Floats) -> Floats:
         return np.bincount(self.generator_bus, by_generator, self.bus_count).astype(float)
 
+    def shared_reactive(self, sharing: Mask, group: Indices, by_group: Floats) -> Floats:
+        """By generator. Those that share a group's reactive output are each as far through its own range."""
+        least, span = self.qmin * sharing, (self.qmax - self.qmin) * sharing
+        above, total = by_group[group] - np.bincount(group, least)[group], np.bincount(group, span)[group]
+        return least + span * above / np.where(total > 0, total, np.inf)
+
     def legs_of(self, branch: int) -> Indices:
         return np.arange(*np.searchsorted(self.leg_branch, [branch, branch + 1]))
 

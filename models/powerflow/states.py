@@ -111,13 +111,8 @@ class State(Figures):
         network, regulator = self.network, self._regulator
         runs = self.controls.on & self.live[network.generator_bus]
         regulates = runs & (self.islands[network.generator_bus] == self.islands[network.regulated_bus])
-        least, span = network.qmin * regulates, (network.qmax - network.qmin) * regulates
-        above, total = (
-            (self.solution.reactive[regulator] - np.bincount(regulator, least)[regulator]),
-            np.bincount(regulator, span)[regulator],
-        )
         unregulated = np.clip(0, network.qmin, network.qmax) * (runs & ~regulates)
-        return least + span * above / np.where(total > 0, total, np.inf) + unregulated
+        return network.shared_reactive(regulates, regulator, self.solution.reactive) + unregulated
 
     @property
     def at_reactive_limits(self) -> tuple[Mask, Mask]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 
 from models.schema.faults import some_ids
+from models.schema.plurals import inflected
 from models.schema.problem import Problem
 from models.schema.result import Result
 from models.schema.storm_check import StormCheck, field_in_words
@@ -63,4 +64,4 @@ def what_it_would_take(check: StormCheck) -> Iterator[str]:
 
 
 def named_buses(ids: Sequence[str]) -> str:
-    return f"{'bus' if len(ids) == 1 else 'buses'} {some_ids(ids)}"
+    return f"{inflected(len(ids), 'bus')} {some_ids(ids)}"

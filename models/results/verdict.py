@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from models.arrays import Mask
 from models.results.risks import in_the_storm, named_buses, risks_left, what_it_would_take
 from models.schema.contingency import not_checked
 from models.schema.faults import some_ids
@@ -12,10 +13,10 @@ from models.schema.result import Result
 from models.schema.security import Verdict
 from models.schema.storm_check import field_in_words
 from models.security.rules import Findings, Rules
-from models.security.tolerances import NOTABLE_MW, VOLTAGE_PU
+from models.security.tolerances import COST_SHARE, NOTABLE_MW, VOLTAGE_PU
 from models.security.violations import Violation
 
-_COST_ACCURACY, _THIN_MARGIN, _NOTABLE_LOSS_OF_MARGIN = 2e-4, 0.03, 0.1
+_THIN_MARGIN, _NOTABLE_LOSS_OF_MARGIN = 0.03, 0.1
 _SEARCHING = ("secure", "robust", "mean", "mean_plan")
 
 
@@ -67,6 +68,10 @@ def premises(rules: Rules, findings: Findings) -> tuple[list[str], list[str]]:
     """What the rules take as given, where a plan that keeps them may still not be safe: doubts, and cautions."""
     study, doubts, cautions = rules.study, [], not_checked(rules.study.problem.notes)
     network, base, done = study.network, study.base, study.problem.done
+
+    def branches_of(legs: Mask) -> list[str]:
+        return list(dict.fromkeys(map(network.leg_name, np.flatnonzero(legs).tolist())))
+
     if unserved := study.base_case.unserved:
         doubts.append(f"The base case cannot serve its load: {unserved}.")
     if study.base_case.is_adjusted:
@@ -94,11 +99,9 @@ def premises(rules: Rules, findings: Findings) -> tuple[list[str], list[str]]:
                 "If their limiters prevent that, the grid withstands less."
             )
     loading = base.flow / (study.options.max_loading * network.rating)
-    if ids := list(dict.fromkeys(map(network.leg_name, np.flatnonzero(loading > 1).tolist()))):
+    if ids := branches_of(loading > 1):
         cautions.append(f"Branches are overloaded already, and the plan only makes that no worse: {some_ids(ids)}.")
-    if ids := list(
-        dict.fromkeys(map(network.leg_name, np.flatnonzero(findings.storm.flows > study.emergency_rating).tolist()))
-    ):
+    if ids := branches_of(findings.storm.flows > study.emergency_rating):
         cautions.append(f"In the storm, as without the plan, branches pass their emergency rating: {some_ids(ids)}.")
     if any(plan.after is None for plan in done.history):
         cautions.append(
@@ -145,7 +148,7 @@ def _reservations(problem: Problem, result: Result) -> Iterator[str]:
         and not _relieves_transformers(problem, result)
         and cost is not None
         and baseline is not None
-        and cost - baseline > _COST_ACCURACY * abs(cost)
+        and cost - baseline > COST_SHARE * abs(cost)
     ):
         yield f"It costs ${cost - baseline:,.0f} more than switching nothing."
     is_empty = not result.switching and not (problem.case == "secure" and result.final_redispatch)

@@ -13,6 +13,7 @@ from models.results.contingencies import worst_loading
 from models.results.risks import named_buses
 from models.schema.base import Note
 from models.schema.faults import some_ids
+from models.schema.plurals import count
 from models.schema.problem import Problem
 from models.schema.result import AcCheck, AcField, Contingency, TransformerExposure, WorstVertex
 from models.security.tolerances import ROUNDING_MW
@@ -44,7 +45,7 @@ def islands(before: Controls, after: Controls) -> Iterator[Note]:
     if parted := [bus for bus in terminals.tolist() if part[bus] != main[whole[bus]]]:
         ids = [network.bus_name(bus) for bus in parted]
         detail = (
-            f"The plan makes {_count(len(set(part[parted])), 'island')}: it separates the load or generation at "
+            f"The plan makes {count(len(set(part[parted])), 'island')}: it separates the load or generation at "
             f"{named_buses(ids)} from the rest of the grid."
         )
         yield Note(code="islands", ids=ids, detail=detail)
@@ -68,7 +69,7 @@ def over_limit(problem: Problem, transformers: Sequence[TransformerExposure]) ->
         return
     ids = [unit.id for unit in over]
     detail = (
-        f"{_count(len(over), 'transformer')} can still go over the GIC limit. "
+        f"{count(len(over), 'transformer')} can still go over the GIC limit. "
         f"The largest current is {over[0].effective_gic_a:,.1f} A per phase, in {over[0].id}."
     )
     if raised := [unit.id for unit in over if unit.effective_gic_a > unit.effective_gic_before_a + _NOTABLE_A]:
@@ -141,9 +142,7 @@ def dangerous(contingencies: Sequence[Contingency]) -> Iterator[Note]:
     if not contingencies:
         return
     ids = [outage.id for outage in contingencies]
-    detail = (
-        f"The plan makes {len(ids):,} {'contingency' if len(ids) == 1 else 'contingencies'} dangerous: {some_ids(ids)}."
-    )
+    detail = f"The plan makes {count(len(ids), 'contingency')} dangerous: {some_ids(ids)}."
     if lost_mw := max(outage.lost_load_mw for outage in contingencies):
         detail += f" The worst loses {lost_mw:,.1f} MW of load."
     if overloads := [overload for outage in contingencies for overload in outage.overloads]:
@@ -154,7 +153,7 @@ def dangerous(contingencies: Sequence[Contingency]) -> Iterator[Note]:
 def idle_steps(ids: list[str]) -> Iterator[Note]:
     if ids:
         detail = (
-            f"Time ran out with {_count(len(ids), 'step')} left in the plan for no gain: {some_ids(ids)}. "
+            f"Time ran out with {count(len(ids), 'step')} left in the plan for no gain: {some_ids(ids)}. "
             "Skip the one with the least worth, or raise time_limit_s."
         )
         yield Note(code="idle_steps", ids=ids, detail=detail)
@@ -196,14 +195,8 @@ def _largest(fields: Sequence[WorstVertex | AcField], slack: str) -> float:
     return max((getattr(field, slack) or 0.0 for field in fields), default=0.0)
 
 
-def _is_calm(field: AcField) -> bool:
-    return field.east_v_per_km == field.north_v_per_km == 0
-
-
 def _where(fields: Sequence[AcField]) -> str:
-    places = ("at zero field" if _is_calm(field) else f"at bearing {field.bearing_deg:.0f}°" for field in fields)
+    places = (
+        f"at bearing {field.bearing_deg:.0f}°" if field.strength_v_per_km else "at zero field" for field in fields
+    )
     return ", ".join(dict.fromkeys(places))
-
-
-def _count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"

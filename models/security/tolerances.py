@@ -2,6 +2,7 @@
 
 VOLTAGE_PU = 1e-4  # far below what anyone measures
 FLOW_SHARE = 1e-4
+COST_SHARE = 2e-4  # A cost is known to this share of it.
 ROUNDING_MW = 0.05  # or MVAr: less would print as 0.0
 NOTABLE_MW = 1.0  # also the least order to a generator
 LEAST_SCHEDULE_CHANGE_PU = 0.002

@@ -104,7 +104,7 @@ async def get_runbook(service: Service, request: Request, scenario_id: str) -> R
     text = await service.readings.run(_runbook, scenario_id)
     reply: Response = PlainTextResponse(text)
     if wants_a_page(request.headers):  # A phone shrinks plain text until its longest line fits.
-        page = partial(templating.render, "text.html", title="Runbook", lines=text.splitlines(), refresh=False)
+        page = partial(templating.render, "text.html", title="Runbook", lines=text.splitlines())
         reply = page_reply(await service.query(page))
     reply.headers["Vary"] = "Accept"
     return reply

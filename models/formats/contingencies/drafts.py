@@ -10,6 +10,7 @@ from models.schema.contingency import NamedContingency
 from models.schema.faults import shown, some_ids
 from models.schema.grid import Grid
 from models.schema.limits import MAX_CONTINGENCIES, MAX_CONTINGENCY_OUTAGES, MAX_ID_LENGTH
+from models.schema.plurals import count
 
 _IN_PART = " (in part)"
 _LONGEST_NAME = MAX_ID_LENGTH - 20  # to leave room for that, and for the number of a repeat
@@ -131,6 +132,5 @@ class Drafts:
 
     def _note(self, code: str) -> Note:
         (noun, text), ids = _NOTES[code], list(self._noted[code])
-        counted = f"{len(ids):,} {noun if len(ids) == 1 else noun.replace('cy', 'cie') + 's'}"
-        detail = f"{counted} of the list ({some_ids(ids)}): {text}.{self._first.get(code, '')}"
+        detail = f"{count(len(ids), noun)} of the list ({some_ids(ids)}): {text}.{self._first.get(code, '')}"
         return Note(code=code, ids=ids, detail=detail)

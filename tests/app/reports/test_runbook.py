@@ -43,7 +43,7 @@ def headings(text):
 
 
 def unordered(result, **changes):
-    """As a result is when no secure order is known."""
+    """As a result is when no sequence of its steps is known to keep the rules."""
     steps = [step.model_copy(update=dict.fromkeys(["redispatch", "before", "after"])) for step in result.switching]
     return result.model_copy(update={**UNORDERED, "switching": steps, **changes})
 
