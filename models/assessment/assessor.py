@@ -128,12 +128,8 @@ def _with_plan(study: Study, plan: DispatchedPlan) -> BaseCase:
     base_case, network = study.base_case, study.network
     start = study.given if base_case.state is None else base_case.state.controls
     controls = start.apply(study.steps_of(plan, start))
-    controls = controls.apply(stops := Actions.of(*study.stranded(start, controls)))
-    output_mw = {
-        unit.id: unit.setpoint_mw if unit.dispatch_mw is None else unit.dispatch_mw for unit in plan.generators
-    }
-    schedule_pu = {unit.id: unit.voltage_pu for unit in plan.generators if unit.voltage_pu is not None}
-    controls = study.with_orders(controls, {unit: mw for unit, mw in output_mw.items() if mw is not None}, schedule_pu)
+    stops = Actions.of(*study.stranded(start, controls))
+    controls = study.with_orders(controls.apply(stops), plan)
     if np.array_equal(controls.vector, start.vector, equal_nan=True):
         return base_case
     if base_case.state is None:

@@ -1,6 +1,6 @@
 """A problem as the power flow sees it: all of its equipment, in service or not, and the states that follow from it."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from itertools import pairwise
@@ -98,7 +98,7 @@ class Study:
         """A unit that the plan says nothing of is as it is later, or if it is stopped then, as the grid gives it."""
         network, controls = self.network, later.apply(*map(self.undoing, reversed(plan.steps)))
         output = {unit.id: unit.output_mw / network.base_mva for unit in plan.start if unit.output_mw is not None}
-        schedule = {unit.id: unit.voltage_pu for unit in plan.start if unit.voltage_pu is not None}
+        schedule = {unit.id: unit.voltage_pu for unit in plan.start}
         rest = np.where(later.on, later["output"], Controls.of(network)["output"])
         return controls.with_values(
             output=np.where(controls.on, _by_id(network.generator_ids, output, rest), 0),
@@ -139,11 +139,15 @@ class Study:
         )
         return Actions.between(start, after)
 
-    def with_orders(self, controls: Controls, output_mw: dict[str, float], schedule_pu: dict[str, float]) -> Controls:
-        """For running units. Those that regulate one bus hold one schedule, so the rest follow an order to some."""
-        network = self.network
-        output = _by_id(network.generator_ids, output_mw, np.full(len(controls.on), np.nan)) / network.base_mva
-        schedule = _by_id(network.generator_ids, schedule_pu, np.full(len(controls.on), np.nan))
+    def with_orders(self, controls: Controls, plan: GivenPlan | Plan) -> Controls:
+        """A running unit gives its `dispatch_mw`, or else its `setpoint_mw`, or with neither what it did.
+
+        Those that regulate one bus hold one schedule, so the rest follow an order to some.
+        """
+        network, units, unordered = self.network, plan.generators, np.full(len(controls.on), np.nan)
+        output_mw = {unit.id: unit.setpoint_mw if unit.dispatch_mw is None else unit.dispatch_mw for unit in units}
+        output = _by_id(network.generator_ids, output_mw, unordered) / network.base_mva
+        schedule = _by_id(network.generator_ids, {unit.id: unit.voltage_pu for unit in units}, unordered)
         schedule[~controls.on] = np.nan
         by_bus = np.full(network.bus_count, np.nan)
         ordered = ~np.isnan(schedule) & (schedule != controls["schedule"]) & (network.qmax > network.qmin)
@@ -160,9 +164,7 @@ class Study:
     def actions_of(self, plan: Plan) -> Actions:
         """A result's steps and orders, from the base case."""
         start = self.base.controls
-        output_mw = {unit.id: unit.dispatch_mw for unit in plan.generators if unit.dispatch_mw is not None}
-        schedule_pu = {unit.id: unit.voltage_pu for unit in plan.generators if unit.voltage_pu is not None}
-        return Actions.between(start, self.with_orders(start.apply(self.steps_of(plan, start)), output_mw, schedule_pu))
+        return Actions.between(start, self.with_orders(start.apply(self.steps_of(plan, start)), plan))
 
     def stranded(self, before: Controls, after: Controls) -> list[Action]:
         """The stops of the generators that reached a load before, and reach none after."""
@@ -199,5 +201,7 @@ class Study:
         return Currents(self.gic, circuit.solve(mask).effective_a)
 
 
-def _by_id(ids: list[str], values: dict[str, float] | dict[str, bool], rest: Floats) -> Floats:
-    return np.array([values.get(name, other) for name, other in zip(ids, rest.tolist(), strict=True)], dtype=float)
+def _by_id(ids: list[str], values: Mapping[str, float | None], rest: Floats) -> Floats:
+    """`rest` stands in for a value that is missing or None."""
+    found = np.array([values.get(name) for name in ids], dtype=float)
+    return np.where(np.isnan(found), rest, found)

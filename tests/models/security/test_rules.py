@@ -27,8 +27,9 @@ def both_judgements(seed, count):
             open_branches=[*switched - {"L8"}],
             close_branches=[*switched & {"L8"}],
             shunts=[{"id": name, "mvar": mvar} for name, mvar in shunts.items()],
+            generators=[{"id": unit, "voltage_pu": pu} for unit, pu in schedules.items()],
         )
-        plan = Actions.between(start, study.with_orders(start.apply(study.steps_of(given, start)), {}, schedules))
+        plan = Actions.between(start, study.with_orders(start.apply(study.steps_of(given, start)), given))
         orders = replace(base.orders, opened=base.orders.opened ^ switched, setpoint=schedules)
         state = referee.grid.ac(replace(orders, shunts=orders.shunts | shunts), base)
         if referee.limits_broken(state):

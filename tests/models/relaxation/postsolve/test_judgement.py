@@ -5,12 +5,17 @@ import itertools
 import pytest
 
 import models
+from models.assessment.assessor import assess
+from models.bundled import find_bundled
+from models.requests.assessment import Subject
+from models.requests.scenario import resolve_scenario
 from models.schema.result import Result
 from models.solver import solve_problem
 from tests.support import odd_grids as odd
 from tests.support.brute_force import drafted
 from tests.support.grids import generator, line
 from tests.support.requests import quick_secure
+from tests.support.secure import equipped_grid
 
 COARSE = {"vertex_step_deg": 30}
 MILD = {"peak_v_per_km": 2}
@@ -80,6 +85,35 @@ def test_a_given_plan_may_close_start_and_set_a_shunt_with_no_dispatch():
     assert result.baseline_cost == pytest.approx(nothing.upper_bound, rel=1e-3)
     assert result.storm_check_before.withstood_v_per_km == nothing.storm_check_before.withstood_v_per_km < 2
     assert result.storm_check.rides_through
+
+
+@pytest.mark.parametrize(
+    ("case", "units", "output_mw"),
+    [
+        ("secure", None, None),
+        ("robust", None, None),
+        ("evaluate", [{"id": "G1", "setpoint_mw": 60}], None),
+        ("evaluate", [{"id": "G1", "setpoint_mw": 60}, {"id": "G2", "voltage_pu": 1.0}], 60),
+        ("evaluate", [{"id": "G1", "setpoint_mw": 60, "dispatch_mw": 80}], 80),
+    ],
+    ids=["secure", "robust", "a setpoint alone", "a setpoint beside an order", "a dispatch"],
+)
+def test_an_assessment_of_a_result_agrees_with_its_storm_check(case, units, output_mw):
+    request = {"grid": equipped_grid(), "storm": {"peak_v_per_km": 6}, "case": case}
+    request |= {"plan": units and {"generators": units}, "options": COARSE | {"max_steps": 2}}
+    problem = resolve_scenario(request, find_bundled).problem
+    result = solve_problem(problem, threads=1)
+    (found,), check = assess(Subject.of_result(problem, None, result)), result.storm_check
+    assert (found.verdict, check.rides_through) == ("within_limits", True)
+    assert found.first_new_violation.v_per_km == pytest.approx(check.withstood_v_per_km, rel=0.005)
+    before_pu = {bus.id: bus.calm_voltage_pu for bus in found.state.buses if bus.calm_voltage_pu is not None}
+    assert before_pu == pytest.approx({bus.id: bus.voltage_pu for bus in result.ac_check.buses}, abs=1e-6)
+    if output_mw is not None:
+        assert result.plan.generators[0].dispatch_mw == output_mw
+        as_asked = models.assess(request["grid"], {"storm": request["storm"], "plan": request["plan"]})
+        assert [bus.voltage_pu for bus in as_asked.state.buses] == pytest.approx(
+            [bus.voltage_pu for bus in found.state.buses], abs=1e-6
+        )
 
 
 def test_a_cancel_at_any_point_of_the_checks_approves_only_what_was_wholly_checked():
