@@ -33,7 +33,10 @@ def assess(*subjects: Subject, deadline: Deadline = NO_DEADLINE) -> list[Assessm
 
 class _Assessor:
     def __init__(self, subject: Subject, ceiling: float, deadline: Deadline) -> None:
-        study = self._study = Study(subject.problem, available_cores(), deadline, Failures())
+        # The base case would otherwise keep what the operator absorbs for an earlier plan.
+        options = subject.problem.options.model_copy(update={"reactive_allowance_mvar": 0.0})
+        problem = subject.problem.model_copy(update={"options": options})
+        study = self._study = Study(problem, available_cores(), deadline, Failures())
         self._ceiling, self._start = ceiling, _with_plan(study, subject.plan)
         closed = study.given.closed & ~study.network.closed_except(subject.plan.open_branches)
         self._opened = [study.network.branch_ids[branch] for branch in np.flatnonzero(closed)]

@@ -5,8 +5,10 @@ import json
 import pytest
 
 import models
+from models.assessment.assessor import assess
 from models.bundled import find_bundled
 from models.requests.after import going_on_from
+from models.requests.assessment import Subject
 from models.requests.scenario import resolve_scenario
 from models.requests.study import expand_study
 from tests.support.grids import generator, line, random_grid, small_grid
@@ -234,6 +236,9 @@ def test_what_the_operator_absorbs_for_an_earlier_plan_stays_absorbed():
     result = again(earlier, options=NO_ACTION | allowance)
     assert result.today.unbalanced[0].mvar == pytest.approx(earlier.final_state.unbalanced[0].mvar, abs=0.01)
     assert result.verdict == "no_action", result.verdict_reasons
+    problem = resolved(earlier, options=NO_ACTION | allowance).problem
+    (unaided,) = assess(Subject.of_result(problem, None, result))
+    assert (unaided.verdict, unaided.first_violation.bus) == ("outside_limits", "3")
 
 
 def test_an_assumed_operating_point_stays_assumed_until_it_is_read():
