@@ -20,7 +20,7 @@ from models.schema.contingency import NamedContingency
 from models.schema.estimate import Estimate
 from models.schema.faults import InvalidInputError, fault_at, refused, shown
 from models.schema.grid import Grid
-from models.schema.problem import GivenPlan, Problem
+from models.schema.problem import Problem
 from models.schema.procedure import CheckRequest, Procedure, ProcedureCheck, ProcedureWithResults
 from models.schema.replay import Replay
 from models.schema.result import Result, ResultWithScenario
@@ -129,13 +129,9 @@ def build_model(request: Mapping[str, Any] | Scenario, *, records: Sequence["Sto
     problem = resolve_scenario(data, find_bundled, _finder(records)).problem
     if problem.case in _WHY_NO_MODEL:
         raise InvalidInputError([fault_at(["case"], f'case "{problem.case}" {_WHY_NO_MODEL[problem.case]}')])
-    from models.ambiguity import ambiguity_set
     from models.relaxation.formulation.extensive_form import extensive_form
-    from models.relaxation.formulation.instance import Instance
 
-    ambiguity = ambiguity_set(problem)
-    plan = GivenPlan() if problem.case == "no_switching" else problem.plan
-    return extensive_form(Instance(problem), ambiguity, ambiguity.fields, plan)
+    return extensive_form(problem)
 
 
 def screen(

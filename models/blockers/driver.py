@@ -15,7 +15,7 @@ from models.blockers.settings import BlockerSettings
 from models.blockers.standings import Standings
 from models.blockers.tree import Tree
 from models.clock import Deadline, OutOfTimeError, count_work
-from models.results.endings import ending
+from models.results.endings import ending, why_it_passed
 from models.schema.base import distinct_notes
 from models.schema.problem import Problem
 from models.schema.result import Iteration, Result, StopReason
@@ -69,16 +69,15 @@ class _Search:
     def run(self, deadline: Deadline, publish: Callable[[Result], None]) -> StopReason:
         standings, settings = self._standings, self._settings
         heuristics = Heuristics(self._placements.equivalent, standings, settings)
-        greedy = heuristics.greedy()
+        greedy = heuristics.beam_search(1)
         # Greedy choice goes first, and has a moment however short the time limit is. The rest goes in turns.
         self._advance(greedy, deadline.shifted(settings.greedy_overrun_s), settings.greedy_first_entries, publish)
-        self._advance(self._in_turns(chain(greedy, heuristics.search())), deadline, math.inf, publish)
+        beam_searches = chain(greedy, *map(heuristics.beam_search, settings.beam_widths))
+        self._advance(self._in_turns(beam_searches), deadline, math.inf, publish)
         share = 1 - self._problem.options.gap_tolerance
         if all(entry.lower_bound_a >= share * entry.excess_a for entry in self.result.blockers or []):
             return "gap"
-        if deadline.cancelled() or not deadline.passed:
-            return "cancelled" if deadline.cancelled() else "no_progress"
-        return "work_limit" if deadline.work_runs_out_first else "time_limit"
+        return why_it_passed(deadline) if deadline.passed else "no_progress"
 
     def _advance(
         self, steps: Iterator[float], deadline: Deadline, most_work: float, publish: Callable[[Result], None]

@@ -21,14 +21,7 @@ class Heuristics:
         self._work = settings.call_entries + equivalent.a_per_v.size + equivalent.siemens.size
         self._swapped: set[Sites] = set()
 
-    def greedy(self) -> Iterator[float]:
-        yield from self._beam_search(1)
-
-    def search(self) -> Iterator[float]:
-        for width in self._settings.beam_widths:
-            yield from self._beam_search(width)
-
-    def _beam_search(self, width: int) -> Iterator[float]:
+    def beam_search(self, width: int) -> Iterator[float]:
         standings = self._standings
         beam: list[tuple[Sites, float]] = [((), standings.excess_a[0])]
         starts = []

@@ -98,12 +98,12 @@ class AcStage:
         unserved = np.zeros(network.bus_count, dtype=complex) if start is None else start.unserved
         self._slacks = program.signed_parts(drawn_p, unserved.real), program.signed_parts(drawn_q, unserved.imag)
         self.real_imbalance, self.reactive_imbalance = (
-            casadi.sum1(short.symbols + over.symbols) for short, over, _ in self._slacks
+            casadi.sum1(short.symbols + over.symbols) for short, over in self._slacks
         )
 
     def point(self, solution: LocalOptimum, output: Floats) -> OptimalPoint:
         network, controls = self._network, self._controls
-        unserved = np.array([solution[short] - solution[over] for short, over, _ in self._slacks])
+        unserved = np.array([solution[short] - solution[over] for short, over in self._slacks])
         unserved[np.abs(unserved) <= _NOISE_PU] = 0
         reactive, voltage = np.zeros(network.bus_count), solution[self._voltage]
         reactive[self._regulated] = solution[self._reactive]

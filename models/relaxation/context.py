@@ -13,7 +13,7 @@ from models.relaxation.formulation.instance import Instance
 from models.relaxation.iteration_log import IterationLog
 from models.relaxation.settings import Settings
 from models.relaxation.subproblem.estimator import Estimator
-from models.relaxation.subproblem.evaluator import Evaluation, PlanEvaluator
+from models.relaxation.subproblem.evaluator import Evaluation, Evaluator
 from models.solvers.failures import Failures
 
 _T = TypeVar("_T")
@@ -36,7 +36,7 @@ class Context:
     instance: Instance
     ambiguity: AmbiguitySet
     estimator: Estimator  # lower bounds on one plan's cost
-    evaluator: PlanEvaluator  # its cost
+    evaluator: Evaluator  # its cost
     bounds: Bounds
     log: IterationLog
     failures: Failures

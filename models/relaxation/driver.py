@@ -17,14 +17,14 @@ from models.relaxation.bounds import Bounds, Snapshot
 from models.relaxation.ccg.algorithms import enumeration, textbook
 from models.relaxation.context import Context
 from models.relaxation.formulation.instance import Instance
+from models.relaxation.incumbent import consider
 from models.relaxation.iteration_log import IterationLog, standing_lower_bounds
-from models.relaxation.postsolve.prune import consider
 from models.relaxation.settings import Settings
 from models.relaxation.strategy import search_and_prove
 from models.relaxation.subproblem import infeasibility
 from models.relaxation.subproblem.estimator import Estimator
-from models.relaxation.subproblem.evaluator import Evaluation
-from models.relaxation.subproblem.relaxed_evaluator import RelaxedEvaluator
+from models.relaxation.subproblem.evaluator import Evaluation, Evaluator
+from models.results.endings import why_it_passed
 from models.results.worst_case import baseline_fields
 from models.schema.problem import GivenPlan, Problem
 from models.schema.result import Iteration, Plan, Result, StopReason
@@ -50,7 +50,7 @@ class Search:
         self._problem, self._resumed_plan = problem, earlier.plan
         instance, ambiguity = Instance(problem), ambiguity_set(problem)
         estimator = Estimator(instance, ambiguity)
-        evaluator = RelaxedEvaluator(estimator, pool, settings.strategy.max_setpoint_rounds)
+        evaluator = Evaluator(estimator, pool, settings.strategy.max_setpoint_rounds)
         bounds = Bounds(
             problem.options.gap_tolerance,
             instance.cost_noise,
@@ -75,7 +75,7 @@ class Search:
         try:
             self._search(deadline)
         except OutOfTimeError:
-            reason = "time_limit"
+            reason = why_it_passed(deadline)
         except SolverError as error:
             if bounds.incumbent is None:
                 raise
@@ -84,12 +84,10 @@ class Search:
         self.context.log.record()
         if bounds.closed:
             reason = self._unproven_mean_plan or "gap"
-        elif deadline.cancelled():
-            reason = "cancelled"
-        elif reason == "no_progress" and (deadline.passed or bounds.refuted):
-            reason = "time_limit" if deadline.passed else "solver_failure"
-        if reason == "time_limit" and deadline.work_runs_out_first:
-            reason = "work_limit"
+        elif deadline.cancelled() or (reason == "no_progress" and deadline.passed):
+            reason = why_it_passed(deadline)
+        elif reason == "no_progress" and bounds.refuted:
+            reason = "solver_failure"
         _log.info("The search ended after %.2f s: %s", self.context.log.elapsed_s, reason)
         return reason
 

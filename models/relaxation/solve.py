@@ -11,12 +11,12 @@ from models.relaxation.bounds import Snapshot
 from models.relaxation.context import InlineExecutor
 from models.relaxation.driver import Search
 from models.relaxation.postsolve.judgement import Judgement
-from models.relaxation.postsolve.results import fields_of
-from models.relaxation.postsolve.sensitivity import Sensitivity
+from models.relaxation.postsolve.sensitivity import Sensitivity, with_baseline
 from models.relaxation.settings import Settings
 from models.relaxation.subproblem.evaluator import Evaluation
 from models.results.checks import extended
 from models.results.endings import ending, ending_with_no_plan, failure
+from models.results.worst_case import cost_fields
 from models.schema.problem import GivenPlan, Problem
 from models.schema.result import Iteration, Result
 from models.security.study import Study
@@ -75,22 +75,24 @@ class _Solve:
         problem, context = self._problem, self._search.context
         sensitivity, settings = Sensitivity(context, plan), context.settings.postsolve
         if self._relaxed is not problem:
-            unswitched = self._new_search(problem.model_copy(update={"case": "no_switching", "plan": None}))
-            unswitched.run(deadline.unless_cancelled())
-            result = extended(result, **unswitched.baseline)
+            as_it_stands = self._new_search(problem, failures=context.failures).context
+            result = with_baseline(result, as_it_stands, deadline.unless_cancelled())
         elif result.baseline_cost is None:
-            result = sensitivity.with_baseline(result, deadline.unless_cancelled())
+            result = with_baseline(result, context, deadline.unless_cancelled())
         until = deadline.share(settings.assessment_share)
         study = Study(problem, self._threads, until, context.failures, context.instance.network.base_mva)
         yield (result := Judgement(study, result, until).run())
         yield (result := sensitivity.with_half_disc_bound(result, deadline))
-        result = sensitivity.with_worths(result, deadline)
-        yield (result := sensitivity.with_idle_steps_named(result) if problem.case in ("robust", "mean") else result)
+        yield (result := sensitivity.with_worths(result, deadline, names_idle=problem.case in ("robust", "mean")))
         with suppress(OutOfTimeError), context.failures.tolerated("solving more directions for the chart"):
             yield sensitivity.with_more_directions(result, deadline.share(settings.directions_share))
 
     def _result(self, snapshot: Snapshot, iterations: list[Iteration]) -> Result:
-        known = fields_of(self._search.context.instance, snapshot) | self._search.baseline
+        instance, options = self._search.context.instance, self._problem.options
+        known = self._search.baseline | {"lower_bound": snapshot.lower_bound, "gap": snapshot.gap}
+        if (best := snapshot.incumbent) is not None:
+            known |= cost_fields(best.generation, best.worst_case, options, may_ramp=options.ramp_fraction > 0)
+            known["plan"] = instance.plan_of(best.switches, best.setpoints)
         return extended(self._blank, [*self._problem.notes, *snapshot.warnings], iterations=iterations, **known)
 
     def _ended(self, result: Result, **fields: str) -> Result:

@@ -1,22 +1,20 @@
 """How a result says that its solve ended."""
 
+from models.clock import Deadline
 from models.schema.problem import Options
 from models.schema.result import Outcome, StopReason
 
-_OUTCOMES: dict[StopReason, Outcome] = {
-    "gap": "optimal",
-    "no_progress": "converged",
-    "time_limit": "time_limit",
-    "work_limit": "work_limit",
-    "solver_failure": "solver_failure",
-    "cancelled": "cancelled",
-}
+_RENAMED = {"gap": "optimal", "no_progress": "converged"}
+
+
+def why_it_passed(deadline: Deadline) -> StopReason:
+    return "cancelled" if deadline.cancelled() else "work_limit" if deadline.work_runs_out_first else "time_limit"
 
 
 def ending(reason: StopReason) -> dict[str, str]:
     """Of one that has a plan, or was cancelled."""
     status = "cancelled" if reason == "cancelled" else "succeeded"
-    return {"status": status, "outcome": _OUTCOMES[reason], "stop_reason": reason}
+    return {"status": status, "outcome": _RENAMED.get(reason, reason), "stop_reason": reason}
 
 
 def ending_with_no_plan(reason: StopReason | None, options: Options) -> dict[str, str]:

@@ -1,1 +1,1 @@
-"""Clarabel and HiGHS, each given the matrices of the Pyomo model."""
+"""What the users of HiGHS and Ipopt share, and the record of failed solves."""

@@ -11,10 +11,10 @@ from models.arrays import Floats, Indices
 from models.clock import Deadline, count_work
 from models.solvers.failures import SolverError
 
-FEASIBLE = 1e-7
+_FEASIBLE = 1e-7
 _IPOPT = {"print_level": 0, "sb": "yes", "max_iter": 300, "tol": 1e-7, "honor_original_bounds": "yes"}
 # An "acceptable" point must still satisfy the constraints.
-_IPOPT |= {"constr_viol_tol": FEASIBLE, "acceptable_constr_viol_tol": 10 * FEASIBLE, "acceptable_tol": 1e-5}
+_IPOPT |= {"constr_viol_tol": _FEASIBLE, "acceptable_constr_viol_tol": 10 * _FEASIBLE, "acceptable_tol": 1e-5}
 _IPOPT |= {"bound_relax_factor": 1e-10, "acceptable_iter": 5}
 # These halve an iteration's time on a power network, and give up some of the factorisation's safeguards.
 _QUICK = {"mumps_pivot_order": 0, "mumps_scaling": 0, "mumps_permuting_scaling": 0, "fast_step_computation": "yes"}
@@ -35,7 +35,7 @@ _ATTEMPTS: dict[str, dict[str, Any]] = {
 
 @dataclass(frozen=True)
 class Vector:
-    """Variables or constraints, and where they are among all of them."""
+    """Variables, and where they are among all of them."""
 
     symbols: Any
     places: slice
@@ -81,18 +81,19 @@ class NonlinearProgram:
         self._start = np.r_[self._start, np.clip(start, lower, upper)]
         return self._variables.add(casadi.MX.sym("x", len(lower)), lower, upper)
 
-    def constrain(self, expression: Any, lower: Floats | float = -np.inf, upper: Floats | float = np.inf) -> Vector:
-        return self._constraints.add(expression, lower, upper)
+    def constrain(self, expression: Any, lower: Floats | float = -np.inf, upper: Floats | float = np.inf) -> None:
+        self._constraints.add(expression, lower, upper)
 
-    def signed_parts(self, expression: Any, start: Floats | float = 0.0) -> tuple[Vector, Vector, Vector]:
-        """Variables for an expression's positive and negative parts, which a cost must press down, and their rows."""
+    def signed_parts(self, expression: Any, start: Floats | float = 0.0) -> tuple[Vector, Vector]:
+        """Variables for an expression's positive and negative parts, which a cost must press down."""
         zero = np.zeros(expression.numel())
         positive, negative = self.variables(zero, np.inf, start), self.variables(zero, np.inf, -start)
-        return positive, negative, self.constrain(expression - positive.symbols + negative.symbols, 0, 0)
+        self.constrain(expression - positive.symbols + negative.symbols, 0, 0)
+        return positive, negative
 
     def distance(self, expression: Any) -> Any:
         """The sum of absolute values, for a cost."""
-        positive, negative, _ = self.signed_parts(expression)
+        positive, negative = self.signed_parts(expression)
         return casadi.sum1(positive.symbols + negative.symbols)
 
     def solve(self, deadline: Deadline, values: Floats | None = None, near: LocalOptimum | None = None) -> LocalOptimum:

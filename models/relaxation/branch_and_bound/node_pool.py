@@ -8,12 +8,13 @@ import numpy as np
 
 from models.arrays import Floats, Indices, Mask
 from models.relaxation.branch_and_bound.benders_cuts import Cut, ScenarioCut
+from models.relaxation.branch_and_bound.nodes import Batch
 from models.relaxation.formulation.instance import Instance
 
 
 @dataclass(frozen=True)
-class NodePool:
-    """The last axis runs over nodes. Each has its branches decided, and a distribution of the field of its own."""
+class NodePool(Batch):
+    """Each node has its branches decided, and a distribution of the field of its own."""
 
     status: Mask
     undecided: Mask  # by generator: it may yet stop, and counts as on in `status`
@@ -39,16 +40,6 @@ class NodePool:
         undecided = instance.of_generators(status) & instance.rules.may_stop[:, None]
         qloss = expected_a * gic.qloss_per_a[:, None]
         return NodePool(status, undecided, unit_a, qloss, penalty, np.full(count, -math.inf))
-
-    @staticmethod
-    def joined(pools: Sequence["NodePool"]) -> "NodePool":
-        return NodePool(*(np.concatenate(parts, axis=-1) for parts in zip(*(p._arrays() for p in pools), strict=True)))
-
-    def __len__(self) -> int:
-        return len(self.lower_bounds)
-
-    def take(self, which: Indices) -> "NodePool":
-        return NodePool(*(array.take(which, axis=-1) for array in self._arrays()))
 
     def key(self, index: int) -> bytes:
         """Tells one node from another."""
@@ -92,9 +83,6 @@ class NodePool:
             on[generator, step], on[generator, step + 1 :] = not preferred_on[generator], preferred_on[generator]
             children.undecided[generator, step:] = False
         return children
-
-    def _arrays(self) -> tuple[np.ndarray, ...]:
-        return self.status, self.undecided, self.unit_a, self.qloss, self.penalties, self.lower_bounds
 
 
 def row_of(cut: Cut, instance: Instance) -> Floats:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -10,37 +10,41 @@ from models.arrays import Floats, Indices, Mask
 from models.relaxation.branch_and_bound.connectivity import Bits
 
 
+class Batch:
+    """For a dataclass of arrays, `status` among them, whose last axes run over the nodes."""
+
+    status: Mask
+
+    def __len__(self) -> int:
+        return self.status.shape[-1]
+
+    def take(self, which: Indices) -> Self:
+        return type(self)(*(array.take(which, -1) for array in vars(self).values()))
+
+    def sliced(self, which: slice) -> Self:
+        return type(self)(*(array[..., which] for array in vars(self).values()))
+
+    @classmethod
+    def joined(cls, batches: Sequence[Self]) -> Self:
+        if len(batches) == 1:
+            return batches[0]
+        by_field = zip(*(vars(batch).values() for batch in batches), strict=True)
+        return cls(*(np.concatenate(parts, axis=-1) for parts in by_field))
+
+
 @dataclass(frozen=True)
-class Nodes:
-    """The last axis of each array runs over the nodes. A switch is in unless it was opened or cut off."""
+class Nodes(Batch):
+    """A switch is in unless it was opened or cut off."""
 
     status: Mask
     undecided: Mask  # by branch: it may yet open
     circuits: Floats
     links: Bits
 
-    def __len__(self) -> int:
-        return self.status.shape[-1]
-
-    def take(self, which: Indices) -> "Nodes":
-        return Nodes(*(array.take(which, -1) for array in self._arrays()))
-
-    def sliced(self, which: slice) -> "Nodes":
-        return Nodes(*(array[..., which] for array in self._arrays()))
-
-    @staticmethod
-    def joined(batches: Sequence["Nodes"]) -> "Nodes":
-        if len(batches) == 1:
-            return batches[0]
-        return Nodes(*(np.concatenate(parts, axis=-1) for parts in zip(*(b._arrays() for b in batches), strict=True)))
-
     @property
     def size(self) -> int:
         """In tableau entries, and at least one for each node."""
         return self.circuits.size + self.links.size + self.status.size // 4 + len(self)
-
-    def _arrays(self) -> tuple[np.ndarray, ...]:
-        return self.status, self.undecided, self.circuits, self.links
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from models.relaxation.branch_and_bound.root_relaxation import CommitmentNode
 from models.relaxation.branch_and_bound.sampling import dive, sample
 from models.relaxation.branch_and_bound.tree import TopologyTree
 from models.relaxation.context import Context
-from models.relaxation.postsolve.prune import consider
+from models.relaxation.incumbent import consider
 from models.solvers.failures import SolverError
 
 

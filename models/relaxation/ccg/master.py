@@ -10,7 +10,7 @@ from models.clock import Deadline
 from models.network.switches import Switches
 from models.relaxation.context import Context
 from models.relaxation.formulation.programs import Programs
-from models.relaxation.postsolve.prune import consider
+from models.relaxation.incumbent import consider
 from models.relaxation.solvers.outer import OuterApproximation
 from models.relaxation.subproblem.estimator import Estimate
 

@@ -5,25 +5,27 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from models.ambiguity import ambiguity_set
 from models.arrays import Floats
 from models.clock import NO_DEADLINE
 from models.relaxation.formulation.components import write_out_cones
 from models.relaxation.formulation.instance import Instance
-from models.relaxation.formulation.model import Model, Moments
+from models.relaxation.formulation.model import Model
 from models.relaxation.formulation.programs import PYOMO_LOCK
-from models.schema.problem import GivenPlan
+from models.schema.problem import GivenPlan, Problem
 
 
-def extensive_form(instance: Instance, ambiguity: Moments, fields: Floats, plan: GivenPlan | None) -> Any:
-    """With a `plan`, only the setpoints that it leaves out are free.
+def extensive_form(problem: Problem) -> Any:
+    """Where the case fixes the plan, only the setpoints that it leaves out are free.
 
     It breaks no symmetry, as a user's own constraint may tell identical branches apart.
     """
-    network = instance.network
+    instance, ambiguity = Instance(problem), ambiguity_set(problem)
+    network, plan = instance.network, GivenPlan() if problem.case == "no_switching" else problem.plan
     with PYOMO_LOCK:
         model = Model(instance, switchable=True)
         pyomo = model.pyomo
-        blocks = [model.generation(NO_DEADLINE), *model.worst_case(ambiguity, list(fields), NO_DEADLINE)]
+        blocks = [model.generation(NO_DEADLINE), *model.worst_case(ambiguity, list(ambiguity.fields), NO_DEADLINE)]
         if plan is None:
             model.rules(NO_DEADLINE)
             _fix(pyomo.status, np.where(instance.rules.free, np.nan, 1))

@@ -12,7 +12,7 @@ from models.network.switches import Switches
 from models.relaxation.formulation.plan_rules import PlanRules
 from models.relaxation.formulation.scales import Scales
 from models.schema.problem import GivenPlan, Problem
-from models.schema.result import Plan
+from models.schema.result import Plan, PlannedGenerator
 
 _BySwitch = TypeVar("_BySwitch", Mask, Floats)
 
@@ -56,3 +56,12 @@ class Instance:
         # A setpoint may be sent a rounding error outside its limits.
         setpoints = np.clip(setpoints_mw / network.base_mva, network.pmin, network.pmax)
         return Switches.of(network.closed_except(plan.open_branches), on), np.where(on, setpoints, np.nan)
+
+    def plan_of(self, switches: Switches, setpoints: Floats) -> Plan:
+        network, generators = self.network, []
+        for unit, on, setpoint in zip(network.generators, switches.on.tolist(), setpoints.tolist(), strict=True):
+            # Held within its limits again, as the change of unit can round past one.
+            setpoint_mw = min(max(setpoint * network.base_mva, unit.pmin_mw), unit.pmax_mw) if on else 0
+            generators.append(PlannedGenerator(id=unit.id, on=on, setpoint_mw=setpoint_mw))
+        opened = [network.branch_ids[branch] for branch in np.flatnonzero(~switches.closed)]
+        return Plan(open_branches=opened, generators=generators)

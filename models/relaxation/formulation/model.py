@@ -1,10 +1,11 @@
 """The Pyomo model: its blocks, each built when first needed. `programs` and `extensive_form` choose among them."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Any
 
 import pyomo.environ as pyo
 
+from models.ambiguity import AmbiguitySet
 from models.arrays import Floats
 from models.clock import Deadline
 from models.relaxation.formulation.big_m import BigM
@@ -12,15 +13,6 @@ from models.relaxation.formulation.first_stage import add_generation, declare_de
 from models.relaxation.formulation.induction import add_field, add_unit_circuit
 from models.relaxation.formulation.instance import Instance
 from models.relaxation.formulation.recourse import add_recourse
-
-
-class Moments(Protocol):
-    """What is known of the field's distribution: that the expectation of `moments` is `expected_moments`."""
-
-    expected_moments: Floats
-    limited_moments: tuple[int, ...]  # those whose expectation may also be less
-
-    def moments(self, fields: Floats) -> Floats: ...
 
 
 class Model:
@@ -44,7 +36,7 @@ class Model:
         arguments = self.instance, self.big_m, self._switchable, deadline
         return self.block(f"stage_{number}", deadline, add_recourse, *arguments)
 
-    def worst_case(self, ambiguity: Moments, fields: Sequence[Floats], deadline: Deadline) -> list[Any]:
+    def worst_case(self, ambiguity: AmbiguitySet, fields: Sequence[Floats], deadline: Deadline) -> list[Any]:
         """The dual of the worst expectation over these fields: min μ·λ + η, with η ≥ H(ω) − λ·m(ω) at each.
 
         Between calls, `fields` may only grow.
@@ -81,12 +73,8 @@ class Model:
     def block(self, name: str, deadline: Deadline, build: Callable[..., None], *arguments: Any) -> Any:
         if name not in self._built:
             deadline.check()
-            self.remove(name)  # half built, if time ran out before
+            self.pyomo.del_component(name)  # half built, if time ran out before
             self.pyomo.add_component(name, pyo.Block(concrete=True))
             build(self.pyomo.component(name), *arguments)
             self._built.add(name)
         return self.pyomo.component(name)
-
-    def remove(self, name: str) -> None:
-        self._built.discard(name)
-        self.pyomo.del_component(name)

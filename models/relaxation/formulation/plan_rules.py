@@ -40,9 +40,6 @@ class PlanRules:
         """Of those that the options forbid."""
         return 0 if self.allow_islands else self._network.island_count(switches.closed, switches.on)
 
-    def with_only_stranded_generators_stopped(self, switches: Switches) -> Switches:
-        return self.with_stranded_generators_stopped(Switches.of(switches.closed, np.ones_like(switches.on)))
-
     def with_stranded_generators_stopped(self, switches: Switches) -> Switches:
         """Stops the generators that reach no load any more, unless islands are allowed."""
         if self.allow_islands:

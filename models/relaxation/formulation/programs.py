@@ -9,12 +9,13 @@ import numpy as np
 import pyomo.environ as pyo
 from scipy import sparse
 
+from models.ambiguity import AmbiguitySet
 from models.arrays import Floats, Indices
 from models.clock import Deadline
 from models.collector import collector_paused
 from models.relaxation.formulation.instance import Instance
 from models.relaxation.formulation.matrices import NO_OWNER, Compiler, Piece, Program, Rows, stack
-from models.relaxation.formulation.model import Model, Moments
+from models.relaxation.formulation.model import Model
 
 # Pyomo's expression walkers share state across threads.
 PYOMO_LOCK = threading.RLock()
@@ -83,13 +84,14 @@ class Programs:
         """In the solution of a restricted master with so many stages."""
         return self._with_stages(count, deadline).objective(x)[1:]
 
-    def master(self, ambiguity: Moments, fields: Sequence[Floats], deadline: Deadline) -> Program:
+    def master(self, ambiguity: AmbiguitySet, fields: Sequence[Floats], deadline: Deadline) -> Program:
         """The paper's master problem over these fields. Between calls, `fields` may only grow."""
         model = self._model
         with PYOMO_LOCK:
             symmetry = model.block("symmetry", deadline, model.instance.rules.add_symmetry_breaking)
             first_stage = [model.generation(deadline), symmetry, model.rules(deadline)]
-            return self._join([*first_stage, *model.worst_case(ambiguity, fields, deadline)], deadline)
+            blocks = [*first_stage, *model.worst_case(ambiguity, fields, deadline)]
+            return self._compiler.join([self._piece(block, deadline) for block in blocks])
 
     def _with_stages(self, count: int, deadline: Deadline, generation: bool = True) -> Program:
         with PYOMO_LOCK:
@@ -115,9 +117,6 @@ class Programs:
                 copy, moved = compiler.copy(self._model.stage(0, deadline), piece)
                 self._stages.append((copy, StageColumns(*(moved[each] for each in vars(first).values()))))
             return self._stages[number]
-
-    def _join(self, blocks: Sequence[Any], deadline: Deadline) -> Program:
-        return self._compiler.join([self._piece(block, deadline) for block in blocks])
 
     def _piece(self, block: Any, deadline: Deadline) -> Piece:
         if block.local_name not in self._pieces:

@@ -1,6 +1,6 @@
 """A perturbation and a steepest descent on the surrogate, from its origin to a plan that is worth a power flow."""
 
-from collections.abc import Callable, Container
+from collections.abc import Container
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,7 +13,6 @@ from models.relaxation.heuristics.surrogate import Surrogate
 from models.relaxation.settings import LocalSearchSettings
 
 _WORK_PER_RANKING, _WORK_PER_CURRENT = 1e-3, 1e-7
-# Whether the search may go from one plan to the other.
 
 
 @dataclass(frozen=True)
@@ -32,12 +31,11 @@ class Descent:
         switching_penalty: float,
         rng: np.random.Generator,
         settings: LocalSearchSettings,
-        allows: Callable[[Switches], bool],
         penalty_weight: float = 1.0,
     ) -> None:
         """Every switch that is out pays `switching_penalty`, which keeps idle steps away."""
         self._surrogate, self._switching_penalty = surrogate, switching_penalty
-        self._rng, self._settings, self._allows = rng, settings, allows
+        self._rng, self._settings, self._allows = rng, settings, surrogate.instance.rules.allows
         self._circuit, self._losses = surrogate.circuit.copy(), surrogate.losses.copy()
         self._penalised, dollars = penalties.table()
         self._penalty_dollars = penalty_weight * dollars * rng.uniform(*settings.penalty_scale, len(dollars))
@@ -84,11 +82,6 @@ class Descent:
             if is_new and (best is None or self._at.change < best.change):
                 best = self._at
         return best
-
-    def gains(self) -> Floats:
-        """What each move is predicted to save from where it stands, whatever the budgets."""
-        self._rank_moves()
-        return -(self._smooth + self._by_gic)
 
     def _rank_moves(self) -> None:
         """What each move would add to the cost; infinite for one that cannot be made."""

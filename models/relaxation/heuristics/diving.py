@@ -6,7 +6,7 @@ from models.clock import Deadline
 from models.network.switches import Switches
 from models.relaxation.branch_and_bound.root_relaxation import INTEGRALITY_TOLERANCE
 from models.relaxation.context import Context
-from models.relaxation.postsolve.prune import IDLE
+from models.relaxation.incumbent import IDLE
 from models.relaxation.subproblem.estimator import Estimate
 
 
@@ -20,7 +20,7 @@ def dive(context: Context, plan: Estimate, peak_weight: float, deadline: Deadlin
     qloss = (1 - peak_weight) * worst.probabilities @ plan.currents.qloss(worst.fields) + peak_weight * largest
     status = plan.switches.status.astype(float)
     as_it_is = programs.dispatch(status, qloss, deadline).value
-    could_run = instance.rules.with_only_stranded_generators_stopped(plan.switches)
+    could_run = instance.rules.with_stranded_generators_stopped(Switches.of(plan.switches.closed, instance.all_in.on))
     instance.of_generators(status)[instance.rules.may_stop & could_run.on] = np.nan
     while len(undecided := np.flatnonzero(np.isnan(status))):
         solution = programs.dispatch(status, qloss, deadline)

@@ -18,7 +18,7 @@ from models.network.switches import Switches
 from models.relaxation.context import Context
 from models.relaxation.heuristics.diving import dive
 from models.relaxation.heuristics.proposals import Candidate, Proposer, switching_penalty
-from models.relaxation.postsolve.prune import offer_pruned
+from models.relaxation.incumbent import offer_pruned
 from models.relaxation.subproblem.estimator import Estimate
 from models.relaxation.subproblem.evaluator import Evaluation
 
@@ -69,9 +69,9 @@ class IteratedLocalSearch:
             waiting = len(self._trials)
             if in_vain >= self._settings.dive_after and dived_from is not best and not self._proposer.has_repair:
                 dived_from = best
-                self._start_trial(partial(dive, self._context, best, self._rng.random(), working), None, working)
-            elif candidate := self._proposer.propose(best, in_vain, working, at_full_length=in_vain == 0):
-                self._start_trial(partial(getattr, candidate.proposal, "switches"), candidate, working)
+                self._start_trial(partial(dive, self._context, best, self._rng.random(), working), working)
+            elif candidate := self._proposer.propose(best, in_vain, working):
+                self._start_trial(candidate, working)
             if self._trials and (len(self._trials) >= threads or len(self._trials) == waiting):
                 self._conclude_oldest_trial()
             in_vain = in_vain + 1 if self._best is best else 0
@@ -80,9 +80,9 @@ class IteratedLocalSearch:
             if self._evaluation_is_due(in_vain, deadline.now):
                 self._evaluate_best(deadline)
 
-    def _start_trial(
-        self, plan: Callable[[], Switches | None], candidate: Candidate | None, deadline: Deadline
-    ) -> None:
+    def _start_trial(self, plan: Candidate | Callable[[], Switches | None], deadline: Deadline) -> None:
+        """Of a descent's plan, or of a dive that is still to be made."""
+        candidate = plan if isinstance(plan, Candidate) else None
         # Where the expected losses tell the cost well, only a new best is worth tightening.
         if self._best.jensen_gap > _LARGE_JENSEN_GAP * self._penalty():
             bar = self._score(self._current) + (candidate.threshold if candidate else 0)
@@ -93,7 +93,7 @@ class IteratedLocalSearch:
 
         def judge() -> Estimate | None:
             with self._context.failures.tolerated("trying a plan"):
-                if (switches := plan()) is not None:
+                if (switches := plan.proposal.switches if isinstance(plan, Candidate) else plan()) is not None:
                     estimate = self._estimator.estimate(switches, deadline)
                     if self._score(estimate) >= bar:
                         return estimate
@@ -148,7 +148,7 @@ class IteratedLocalSearch:
 
     def _tolerance(self, plan: Estimate) -> float:
         """The error in an estimate that is not worth a tightening: more, the more there may be left to gain."""
-        gap = plan.cost - (self._context.bounds.lower_bound or plan.cost)
+        gap = plan.lower_bound - (self._context.bounds.lower_bound or plan.lower_bound)
         return max(switching_penalty(self._context, plan), self._settings.tolerance_share_of_gap * gap)
 
     def _score(self, estimate: Estimate) -> float:

@@ -1,7 +1,6 @@
 """Chooses the local search's next descent, and learns from how the last ones turned out."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -13,8 +12,8 @@ from models.relaxation.heuristics.learned_penalties import LearnedPenalties
 from models.relaxation.heuristics.neighborhood import Neighborhood
 from models.relaxation.heuristics.surrogate import Surrogate
 from models.relaxation.heuristics.switch_values import SwitchValues
-from models.relaxation.postsolve.prune import IDLE
-from models.relaxation.subproblem.estimator import PlanEstimate
+from models.relaxation.incumbent import IDLE
+from models.relaxation.subproblem.estimator import Estimate
 
 
 @dataclass(frozen=True)
@@ -25,9 +24,9 @@ class Candidate:
     repairs: int
 
 
-def switching_penalty(context: Context, best: PlanEstimate) -> float:
+def switching_penalty(context: Context, best: Estimate) -> float:
     """What each step must save."""
-    return 2 * IDLE * abs(best.cost) + context.instance.cost_noise
+    return 2 * IDLE * abs(best.lower_bound) + context.instance.cost_noise
 
 
 class Proposer:
@@ -37,7 +36,6 @@ class Proposer:
         instance, settings = context.instance, context.settings.local_search
         self._context, self._settings, self._rng = context, settings, rng
         self._neighborhood = Neighborhood(instance, settings.max_parallel_branches)
-        self._allows = instance.rules.allows
         self._values = SwitchValues(instance, context.estimator.programs.flow_unit, self._neighborhood.grid_bus)
         self._penalties = LearnedPenalties(len(instance.switch_ids), settings)
         self._moves = float(settings.first_moves)  # how far the surrogate has lately been right
@@ -48,27 +46,24 @@ class Proposer:
         self.tried: set[Switches] = set()
 
     @property
-    def surrogate(self) -> Surrogate:
-        assert self._surrogate is not None, "move_to comes first"
-        return self._surrogate
-
-    @property
     def has_repair(self) -> bool:
         return self._to_repair is not None
 
-    def move_to(self, current: PlanEstimate) -> bool:
+    def move_to(self, current: Estimate) -> bool:
         """Proposals start from this plan. Says whether it has any neighbour."""
         if self._surrogate is None or self._surrogate.origin is not current:
             self._surrogate = Surrogate(self._context, self._neighborhood, self._values, current)
             self._at_minimum = False
         return bool(self._surrogate.moves)
 
-    def propose(
-        self, best: PlanEstimate, in_vain: int, deadline: Deadline, at_full_length: bool = False
-    ) -> Candidate | None:
-        """`in_vain` counts the descents since `best` was found. A plain descent's length is random, or else full."""
-        settings, rng, surrogate = self._settings, self._rng, self.surrogate
-        descent = partial(self.descent, best)
+    def propose(self, best: Estimate, in_vain: int, deadline: Deadline) -> Candidate | None:
+        """`in_vain` counts the descents since `best` was found. The first has its full length, and later ones any."""
+        settings, rng, surrogate = self._settings, self._rng, self._surrogate
+        assert surrogate is not None, "move_to comes first"
+
+        def descent(on: Surrogate, penalty_weight: float = 1.0) -> Descent:
+            return Descent(on, self._penalties, switching_penalty(self._context, best), rng, settings, penalty_weight)
+
         if (failed := self._to_repair) is not None:
             # It goes on from where it ended, with the penalties that its failure taught.
             self._to_repair, repair = None, descent(failed.surrogate)
@@ -82,37 +77,28 @@ class Proposer:
             return self._candidate(failed.surrogate, proposal, failed.threshold, failed.repairs + 1)
         if self._at_minimum and rng.random() < settings.discount_penalties:
             # A long descent's failure is charged to all of its moves, and one of them may be good alone.
-            proposal = descent(penalty_weight=rng.random() ** 2).propose(0, 1, self.tried, deadline)
+            proposal = descent(surrogate, rng.random() ** 2).propose(0, 1, self.tried, deadline)
             return self._candidate(surrogate, proposal)
         perturbing = settings.perturb_at_minimum if self._at_minimum else settings.perturb_elsewhere
         if in_vain > 1 and rng.random() < perturbing:
             size = self._draw(min(1 + len(surrogate.origin.switches.steps), settings.max_perturbation_moves))
-            gap = max(best.cost - (self._context.bounds.lower_bound or 0), 0)
+            gap = max(best.lower_bound - (self._context.bounds.lower_bound or 0), 0)
             moves = 4 * size + settings.first_moves if self._moves >= settings.min_moves else size + 1
             threshold = rng.exponential(settings.temperature * gap / max(len(best.switches.steps), 4))
-            proposal = descent().propose(size, moves, self.tried, deadline)
+            proposal = descent(surrogate).propose(size, moves, self.tried, deadline)
             return self._candidate(surrogate, proposal, threshold)
-        return self.descend(best, round(self._moves) if at_full_length else self._draw(self._moves), deadline)
-
-    def descend(self, best: PlanEstimate, moves: int, deadline: Deadline) -> Candidate | None:
-        """Straight down from the current plan, by at most so many moves."""
-        candidate = self._candidate(self.surrogate, self.descent(best).propose(0, moves, self.tried, deadline))
+        moves = round(self._moves) if in_vain == 0 else self._draw(self._moves)
+        candidate = self._candidate(surrogate, descent(surrogate).propose(0, moves, self.tried, deadline))
         self._at_minimum = candidate is None
         return candidate
 
-    def descent(self, best: PlanEstimate, on: Surrogate | None = None, penalty_weight: float = 1.0) -> Descent:
-        penalty, settings = switching_penalty(self._context, best), self._settings
-        return Descent(
-            on or self.surrogate, self._penalties, penalty, self._rng, settings, self._allows, penalty_weight
-        )
-
-    def learn(self, candidate: Candidate, found: PlanEstimate, accepted: bool) -> None:
+    def learn(self, candidate: Candidate, found: Estimate, accepted: bool) -> None:
         settings, surrogate, proposal = self._settings, candidate.surrogate, candidate.proposal
         before = surrogate.origin
         added = surrogate.beyond_gic(found) - surrogate.beyond_gic(before) - proposal.smooth_change
         rises = np.maximum(self._values.of(found) - surrogate.values, 0)
         self._penalties.learn(before.switches.status, found.switches.status, added, rises)
-        as_predicted = found.cost < before.cost + proposal.change + abs(proposal.change) / 2
+        as_predicted = found.lower_bound < before.lower_bound + proposal.change + abs(proposal.change) / 2
         moves = self._moves * (settings.moves_growth if as_predicted else settings.moves_shrinkage)
         self._moves = min(max(moves, settings.min_moves), settings.max_moves)
 

@@ -12,7 +12,7 @@ from models.relaxation.context import Context
 from models.relaxation.heuristics.gic_surrogate import GicSurrogate
 from models.relaxation.heuristics.neighborhood import Neighborhood, rows_of
 from models.relaxation.heuristics.switch_values import SwitchValues
-from models.relaxation.subproblem.estimator import PlanEstimate
+from models.relaxation.subproblem.estimator import Estimate
 
 # No descent removes all reactive losses, so their price may come to this many times what could be saved.
 _MOST_PROMISED = 2
@@ -21,9 +21,7 @@ _MOST_PROMISED = 2
 class Surrogate:
     """Built around one plan, the `origin`."""
 
-    def __init__(
-        self, context: Context, neighborhood: Neighborhood, values: SwitchValues, origin: PlanEstimate
-    ) -> None:
+    def __init__(self, context: Context, neighborhood: Neighborhood, values: SwitchValues, origin: Estimate) -> None:
         instance = self.instance = context.instance
         self._context, self.origin = context, origin
         self.gic = GicSurrogate(context, origin.switches, origin.distribution, self._reactive_prices())
@@ -40,11 +38,11 @@ class Surrogate:
         self.losses = self._resistive_flow(branches[~neighborhood.feeds_a_plant[branches]])
         self.origin_gic_cost = float(self.gic.cost(self.circuit.outputs[None])[0])
 
-    def beyond_gic(self, trial: PlanEstimate) -> float:
+    def beyond_gic(self, trial: Estimate) -> float:
         """What a plan costs, but for its GIC at the origin's prices."""
         worst, currents = trial.distribution, trial.currents
         by_vertex = currents.penalties(worst.fields) + currents.magnitudes_a(worst.fields) @ self.gic.dollars_per_a
-        return trial.cost - float(worst.probabilities @ by_vertex)
+        return trial.lower_bound - float(worst.probabilities @ by_vertex)
 
     def _reactive_prices(self) -> Floats:
         """At a limit they are steep for only a little way. So they may not promise more than there is to gain."""
@@ -54,7 +52,7 @@ class Surrogate:
         expected = worst.probabilities @ origin.currents.qloss(worst.fields)
         promised = float(expected @ np.maximum(prices[self.instance.circuit.high_bus], 0))
         penalty = float(worst.probabilities @ origin.currents.penalties(worst.fields))
-        possible = max(origin.cost - lower_bound - penalty, 0.0)
+        possible = max(origin.lower_bound - lower_bound - penalty, 0.0)
         return prices if promised <= _MOST_PROMISED * possible else prices * (_MOST_PROMISED * possible / promised)
 
     def _resistive_flow(self, branches: Indices) -> Toggles:

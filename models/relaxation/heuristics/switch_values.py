@@ -4,7 +4,7 @@ import numpy as np
 
 from models.arrays import Floats, Indices
 from models.relaxation.formulation.instance import Instance
-from models.relaxation.subproblem.estimator import PlanEstimate
+from models.relaxation.subproblem.estimator import Estimate
 
 _OUTPUTS = 9  # tried for each generator, from its least to its most
 
@@ -17,14 +17,14 @@ class SwitchValues:
         self._outputs = np.linspace(network.pmin, network.pmax, _OUTPUTS)
         self._fuel = network.cost_curves.at(network.base_mva * self._outputs)
 
-    def profits(self, estimate: PlanEstimate) -> Floats:
+    def profits(self, estimate: Estimate) -> Floats:
         """What each generator would earn at its best output."""
         network = self._instance.network
         real, reactive = estimate.bus_prices[self._grid_bus].T
         by_output = real * self._outputs - self._fuel
         return by_output.max(axis=0) + np.maximum(reactive * network.qmin, reactive * network.qmax)
 
-    def of(self, estimate: PlanEstimate) -> Floats:
+    def of(self, estimate: Estimate) -> Floats:
         """About what each switch would earn if it were in."""
         instance, network = self._instance, self._instance.network
         start, end = estimate.bus_prices[network.leg_from], estimate.bus_prices[network.leg_to]

@@ -1,1 +1,1 @@
-"""What follows a search: pruning idle steps, sensitivities, and the result that a user reads."""
+"""What follows a search: the verdict on its plan, its cost under AC power flow, and its sensitivities."""

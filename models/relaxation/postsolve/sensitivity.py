@@ -1,18 +1,18 @@
 """What is evaluated once the plan is final: the baseline, the half-disc bound, each step's worth, each direction."""
 
 import time
-from contextlib import AbstractContextManager
 from dataclasses import replace
 
 import numpy as np
 
 from models.clock import Deadline
+from models.network.switches import Switches
 from models.relaxation.context import Context
-from models.relaxation.postsolve.prune import LEAST_WORTH, without_step
+from models.relaxation.incumbent import LEAST_WORTH, without_step
 from models.relaxation.subproblem.evaluator import Evaluation
+from models.results.checks import extended
 from models.results.warnings import idle_steps, skippable
 from models.results.worst_case import baseline_fields, costs_by_direction
-from models.schema.base import Note
 from models.schema.result import Result
 
 
@@ -22,28 +22,14 @@ class Sensitivity:
     def __init__(self, context: Context, plan: Evaluation) -> None:
         self._context, self._evaluator, self._plan = context, context.evaluator, plan
 
-    def checking(self, what: str) -> AbstractContextManager[list[Note]]:
-        return skippable(what, self._context.failures)
-
-    def with_baseline(self, result: Result, deadline: Deadline) -> Result:
-        """It stays null if the grid cannot be run with every branch closed."""
-        found = {}
-        with self.checking("The cost with no switching") as skipped:
-            baseline = self._evaluator.evaluate(self._context.instance.all_in, deadline)
-            deadline.check()
-            found = (
-                baseline_fields(baseline.generation, baseline.worst_case) if isinstance(baseline, Evaluation) else {}
-            )
-        return result.model_copy(update={**found, "warnings": [*result.warnings, *skipped]})
-
     def with_half_disc_bound(self, result: Result, deadline: Deadline) -> Result:
         bound = None
-        with self.checking("The bound on the half disc") as skipped:
+        with skippable("The bound on the half disc", self._context.failures) as skipped:
             if (enclosing := self._context.ambiguity.enclosing()) is not None:
                 bound = self._evaluator.upper_bound_over(enclosing, self._plan, deadline)
-        return result.model_copy(update={"half_disc_upper_bound": bound, "warnings": [*result.warnings, *skipped]})
+        return extended(result, skipped, half_disc_upper_bound=bound)
 
-    def with_worths(self, result: Result, deadline: Deadline) -> Result:
+    def with_worths(self, result: Result, deadline: Deadline, *, names_idle: bool) -> Result:
         network = self._context.instance.network
         keys = [("open", branch) for branch in network.branch_ids] + [("stop", unit) for unit in network.generator_ids]
         switch_of = {key: switch for switch, key in enumerate(keys)}
@@ -54,19 +40,16 @@ class Sensitivity:
             added, spent_s = None, time.monotonic() - started_s
             if spent_s > patience_s and spent_s * (len(planned) - done) > deadline.remaining_s * done:
                 deadline = deadline.share(0)
-            with self.checking("The worth of some steps") as skipped:
+            with skippable("The worth of some steps", self._context.failures) as skipped:
                 if (step.action, step.id) in switch_of:  # The relaxation takes a closing, a start or a shunt as given.
                     added = self._worth(switch_of[step.action, step.id], deadline)
             causes += skipped
             unknown += [step.id] * len(skipped)
             steps.append(step.model_copy(update={"worth": added}))
         notes = [cause.model_copy(update={"ids": unknown}) for cause in causes[-1:]]
-        return result.model_copy(update={"switching": steps, "warnings": [*result.warnings, *notes]})
-
-    def with_idle_steps_named(self, result: Result) -> Result:
         least = LEAST_WORTH * abs(self._plan.cost)
-        idle = [step.id for step in result.switching or [] if step.worth is not None and step.worth <= least]
-        return result.model_copy(update={"warnings": [*result.warnings, *idle_steps(idle)]})
+        idle = [step.id for step in steps if names_idle and step.worth is not None and step.worth <= least]
+        return extended(result, [*notes, *idle_steps(idle)], switching=steps)
 
     def with_more_directions(self, result: Result, deadline: Deadline) -> Result:
         """An evaluation skips the vertices that cannot matter, but a chart of cost by direction wants them."""
@@ -83,4 +66,20 @@ class Sensitivity:
     def _worth(self, switch: int, deadline: Deadline) -> float | None:
         """The cost added if this step alone were left out, or None if that plan isn't allowed."""
         other = without_step(self._context.instance.rules, self._plan.switches, switch)
-        return None if other is None else self._evaluator.added_cost(self._plan, other, deadline)
+        found = None if other is None else _evaluated(self._context, other, deadline)
+        return None if found is None else found.cost - self._plan.cost
+
+
+def with_baseline(result: Result, context: Context, deadline: Deadline) -> Result:
+    """It is null if the grid cannot be run with every branch closed."""
+    baseline = dict.fromkeys(("baseline_cost", "baseline_shed_mw"))
+    with skippable("The cost with no switching", context.failures) as skipped:
+        if found := _evaluated(context, context.instance.all_in, deadline):
+            baseline = baseline_fields(found.generation, found.worst_case)
+    return extended(result, skipped, **baseline)
+
+
+def _evaluated(context: Context, switches: Switches, deadline: Deadline) -> Evaluation | None:
+    found = context.evaluator.evaluate(switches, deadline)
+    deadline.check()  # An evaluation that was cut short may not have its best setpoints.
+    return found if isinstance(found, Evaluation) else None

@@ -3,7 +3,6 @@
 import math
 import threading
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 import numpy as np
 
@@ -20,23 +19,6 @@ from models.relaxation.subproblem.relaxed_programs import RelaxedPrograms
 _TIE_BREAK_PRICE = 1e-3
 
 
-class PlanEstimate(Protocol):
-    """What the heuristics need to know of a plan, under either power flow."""
-
-    @property
-    def switches(self) -> Switches: ...
-    @property
-    def cost(self) -> float: ...
-    @property
-    def currents(self) -> Currents: ...
-    @property
-    def distribution(self) -> Distribution: ...
-    @property
-    def bus_prices(self) -> Floats: ...
-    @property
-    def real_flows(self) -> Floats: ...
-
-
 @dataclass(frozen=True)
 class Estimate:
     switches: Switches
@@ -47,10 +29,6 @@ class Estimate:
     bus_prices: Floats  # expected dollars for a unit of real and of reactive load
     real_flows: Floats  # by leg, in that solution
     jensen_gap: float = 0.0  # how far tightening has raised the bound
-
-    @property
-    def cost(self) -> float:
-        return self.lower_bound
 
 
 class ReactivePrices:

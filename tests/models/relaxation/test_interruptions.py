@@ -10,7 +10,7 @@ from models.relaxation.branch_and_bound.benders_cuts import CutPool
 from models.relaxation.postsolve import sensitivity
 from models.relaxation.solvers.outer import OuterApproximation
 from models.relaxation.subproblem.estimator import Estimator
-from models.relaxation.subproblem.relaxed_evaluator import RelaxedEvaluator
+from models.relaxation.subproblem.evaluator import Evaluator
 from models.schema.result import Result
 from models.solver import solve_problem
 from models.solvers.failures import SolverError
@@ -71,9 +71,9 @@ def test_cancelled_on_the_way(path):
 
 
 def test_cancelled_in_the_checks_it_keeps_the_proof_and_says_what_is_missing(monkeypatch):
-    checking, bound_over = [], RelaxedEvaluator.upper_bound_over
+    checking, bound_over = [], Evaluator.upper_bound_over
     monkeypatch.setattr(
-        RelaxedEvaluator, "upper_bound_over", lambda *arguments: checking.append(True) or bound_over(*arguments)
+        Evaluator, "upper_bound_over", lambda *arguments: checking.append(True) or bound_over(*arguments)
     )
     result = solve_problem(PROBLEM, should_stop=lambda: bool(checking))
     assert (result.status, result.stop_reason, result.half_disc_upper_bound) == ("cancelled", "gap", None)
@@ -145,19 +145,19 @@ def test_a_master_that_fails_loses_the_proof_but_not_the_plan(path, monkeypatch)
 
 
 def test_a_plan_that_cannot_be_evaluated_is_not_ruled_out(monkeypatch):
-    evaluate = RelaxedEvaluator.evaluate
+    evaluate = Evaluator.evaluate
 
     def only_the_baseline(evaluator, switches, *more, **named):
         return evaluate(evaluator, switches, *more, **named) if switches.status.all() else fail()
 
-    monkeypatch.setattr(RelaxedEvaluator, "evaluate", only_the_baseline)
+    monkeypatch.setattr(Evaluator, "evaluate", only_the_baseline)
     result = solve_problem(PROBLEM)
     assert (result.status, result.outcome, result.plan.open_branches) == ("succeeded", "solver_failure", [])
     brute_force().check_bounds(PROBLEM, result)
 
 
 def test_a_check_that_fails_is_left_out_with_its_cause(monkeypatch):
-    monkeypatch.setattr(RelaxedEvaluator, "upper_bound_over", fail)
+    monkeypatch.setattr(Evaluator, "upper_bound_over", fail)
     result = solve_problem(PROBLEM.model_copy(update={"case": "no_switching"}))
     assert (result.outcome, result.half_disc_upper_bound) == ("optimal", None)
     assert any("half disc" in note.detail and "the solver failed" in note.detail for note in result.warnings)

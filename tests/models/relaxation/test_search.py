@@ -3,10 +3,10 @@
 import pytest
 
 from models.clock import NO_DEADLINE
-from models.relaxation.postsolve import prune
+from models.relaxation import incumbent
 from models.relaxation.settings import BranchAndBoundSettings, Settings, StrategySettings
 from models.relaxation.subproblem.estimator import Estimator
-from models.relaxation.subproblem.relaxed_evaluator import RelaxedEvaluator
+from models.relaxation.subproblem.evaluator import Evaluator
 from models.solver import solve_problem
 from models.solvers.failures import SolverError
 from tests.support import odd_grids as odd
@@ -28,7 +28,7 @@ def dear_to_keep_running(draft):
 
 
 def failing_for(is_hard):
-    evaluate = RelaxedEvaluator.evaluate
+    evaluate = Evaluator.evaluate
 
     def evaluate_or_fail(evaluator, switches, *arguments, **more):
         if is_hard(switches.status):
@@ -81,7 +81,7 @@ def test_a_step_stays_if_the_solver_fails_without_it_and_the_failures_are_logged
     with context_of(LIMITED) as context:
         plan = context.evaluator.evaluate(context.instance.all_in.toggled([0, 5]), NO_DEADLINE)
         monkeypatch.setattr(Estimator, "estimate", fail)
-        assert prune.without_idle_steps(context, plan, NO_DEADLINE) is plan
+        assert incumbent.without_idle_steps(context, plan, NO_DEADLINE) is plan
     [note] = context.failures.warnings()
     assert "2 times while testing whether a step is idle" in note.detail
     assert [record.levelname for record in caplog.records if "the solver failed" in record.message] == ["WARNING"] * 2
@@ -95,7 +95,7 @@ def test_the_search_goes_on_past_a_plan_that_cannot_be_evaluated(brute_force, mo
         return state.tobytes() in seen[:1]
 
     baseline = brute_force.cost((), ())
-    monkeypatch.setattr(RelaxedEvaluator, "evaluate", failing_for(is_the_first_to_switch))
+    monkeypatch.setattr(Evaluator, "evaluate", failing_for(is_the_first_to_switch))
     result = solve_by("large", LIMITED, good_enough=0.9 * baseline)
     assert result.upper_bound <= 0.9 * baseline
     assert "solver_failures" in [note.code for note in result.warnings]
@@ -103,7 +103,7 @@ def test_the_search_goes_on_past_a_plan_that_cannot_be_evaluated(brute_force, mo
 
 
 def test_a_proof_that_the_solver_spoils_says_so(brute_force, monkeypatch):
-    monkeypatch.setattr(RelaxedEvaluator, "evaluate", failing_for(lambda state: not state.all()))
+    monkeypatch.setattr(Evaluator, "evaluate", failing_for(lambda state: not state.all()))
     result = solve_by("tree", LIMITED)
     brute_force.check_bounds(LIMITED, result)
     assert (result.outcome, result.stop_reason) == ("solver_failure", "solver_failure")
@@ -117,6 +117,6 @@ def test_steps_that_there_was_no_time_to_drop_are_named(monkeypatch):
         return context.evaluator.evaluate(context.instance.switches(status), deadline)
 
     problem = drafted(2, odd.zero_peak, dear_to_keep_running, gap_tolerance=0.05)
-    monkeypatch.setattr(prune, "without_idle_steps", with_a_needless_step)
+    monkeypatch.setattr(incumbent, "without_idle_steps", with_a_needless_step)
     result = solve_problem(problem)
     assert [note.ids for note in result.warnings if note.code == "idle_steps"] == [["T4"]]

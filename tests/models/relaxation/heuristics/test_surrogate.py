@@ -73,14 +73,7 @@ def test_a_descent_adds_up_its_moves_and_lowers_the_true_cost():
     with context_of(problem_of(paper_grid(), STORM, gic_limit_a=75, vertex_step_deg=10)) as context:
         surrogate = surrogate_at(context)
         penalties = LearnedPenalties(len(context.instance.switch_ids), SETTINGS)
-        proposal = Descent(
-            surrogate,
-            penalties,
-            0.0,
-            np.random.default_rng(0),
-            SETTINGS,
-            context.instance.rules.allows,
-        ).propose(0, 3, (), NO_DEADLINE)
+        proposal = Descent(surrogate, penalties, 0.0, np.random.default_rng(0), SETTINGS).propose(0, 3, (), NO_DEADLINE)
         least, most = gic_costs(context, surrogate, proposal.switches)
         assert len(proposal.path) == 3
         assert least - 100 <= surrogate.origin_gic_cost + proposal.change - proposal.smooth_change <= most + 100

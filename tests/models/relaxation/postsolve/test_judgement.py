@@ -7,10 +7,12 @@ import pytest
 import models
 from models.assessment.assessor import assess
 from models.bundled import find_bundled
+from models.relaxation.subproblem.evaluator import Evaluator
 from models.requests.assessment import Subject
 from models.requests.scenario import resolve_scenario
 from models.schema.result import Result
 from models.solver import solve_problem
+from models.solvers.failures import SolverError
 from tests.support import odd_grids as odd
 from tests.support.brute_force import drafted
 from tests.support.grids import generator, line
@@ -114,6 +116,20 @@ def test_an_assessment_of_a_result_agrees_with_its_storm_check(case, units, outp
         assert [bus.voltage_pu for bus in as_asked.state.buses] == pytest.approx(
             [bus.voltage_pu for bus in found.state.buses], abs=1e-6
         )
+
+
+def test_a_solver_that_fails_on_the_baseline_leaves_it_out_and_keeps_the_verdict(monkeypatch):
+    evaluate = Evaluator.evaluate
+
+    def only_with_the_plan(evaluator, switches, *more, **named):
+        if len(switches.on) == 1:
+            raise SolverError("the solver failed")
+        return evaluate(evaluator, switches, *more, **named)
+
+    monkeypatch.setattr(Evaluator, "evaluate", only_with_the_plan)
+    result = evaluated(with_spares(), {"generators": [{"id": "G2"}]})
+    assert (result.status, result.baseline_cost, result.storm_check.rides_through) == ("succeeded", None, True)
+    assert any("no switching was left out" in note.detail for note in result.warnings)
 
 
 def test_a_cancel_at_any_point_of_the_checks_approves_only_what_was_wholly_checked():

@@ -9,8 +9,7 @@ from models.bundled import find_bundled
 from models.clock import NO_DEADLINE
 from models.relaxation.driver import Search
 from models.relaxation.settings import Settings
-from models.relaxation.subproblem.evaluator import PRECISION
-from models.relaxation.subproblem.relaxed_evaluator import RelaxedEvaluator
+from models.relaxation.subproblem.evaluator import PRECISION, Evaluator
 from models.requests.scenario import resolve_scenario
 from tests.support.brute_force import problem_of
 from tests.support.grids import random_grid
@@ -41,7 +40,7 @@ def test_fields_that_share_a_stage_leave_the_cost_and_its_bound_as_they_are(all_
     problem = resolve_scenario(severe(), find_bundled).problem
 
     def evaluated(first_stages):
-        monkeypatch.setattr(RelaxedEvaluator, "_first_stages", lambda *_: np.array(first_stages))
+        monkeypatch.setattr(Evaluator, "_first_stages", lambda *_: np.array(first_stages))
         with ThreadPoolExecutor(1) as pool:
             context = Search(problem, Settings(), pool, 1).context
             return context.evaluator.evaluate(context.instance.all_in, NO_DEADLINE)

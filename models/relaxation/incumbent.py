@@ -1,4 +1,4 @@
-"""Takes the idle steps out of a plan before it becomes the incumbent."""
+"""How a plan becomes the incumbent: it is evaluated, and its idle steps are taken out."""
 
 from contextlib import suppress
 from functools import partial
