@@ -7,14 +7,7 @@ import math
 
 import numpy as np
 
-from models.ambiguity.base import (
-    AmbiguitySet,
-    Distribution,
-    Response,
-    SecondStage,
-    WorstCase,
-    on_common_fields,
-)
+from models.ambiguity.base import AmbiguitySet, Distribution, Response, SecondStage, WorstCase, on_common_fields
 from models.ambiguity.half_disc import HalfDisc, OneField, Polygon
 from models.ambiguity.moment_program import Spread
 from models.ambiguity.second_moment import SecondMoment

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from models.ambiguity.base import AmbiguitySet, Distribution, Penalty, SecondStage, UniformBound, WorstCase
-from models.ambiguity.separation import separate_on_polygon
+from models.ambiguity.separation import Separation
 from models.arrays import Floats
 from models.solvers.failures import SolverError
 from models.solvers.linear import add_rows, new_highs, run
@@ -45,7 +45,9 @@ class Polygon(AmbiguitySet):
         tolerance: float,
         uniform_bound: UniformBound | None = None,
     ) -> WorstCase:
-        return separate_on_polygon(self, solve, penalty(self.fields), guess, tolerance, uniform_bound)
+        separation, wanted = Separation(self, solve, penalty(self.fields), tolerance), set(guess.vertices.tolist())
+        found = None if uniform_bound is None else separation.by_uniform_bound(wanted, uniform_bound())
+        return found or separation.by_arcs(wanted)
 
     def worst_distribution(self, costs: Floats) -> Distribution:
         """A cost of −∞ rules its vertex out."""

@@ -10,14 +10,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from models.ambiguity.base import (
-    AmbiguitySet,
-    Distribution,
-    Response,
-    SecondStage,
-    UniformBound,
-    WorstCase,
-)
+from models.ambiguity.base import AmbiguitySet, Response, SecondStage, WorstCase
 from models.arrays import Floats
 
 # At first no arc has more than this share of the edges.
@@ -28,22 +21,7 @@ _SHORT_ARC = 3
 _MOST_VERTICES_BY_UNIFORM_BOUND = 10
 
 
-def separate_on_polygon(
-    ambiguity: AmbiguitySet,
-    solve: SecondStage,
-    penalties: Floats,
-    guess: Distribution,
-    tolerance: float,
-    uniform_bound: UniformBound | None = None,
-) -> WorstCase:
-    separation = _Separation(ambiguity, solve, penalties, tolerance)
-    wanted = set(guess.vertices.tolist())
-    if uniform_bound is not None and (found := separation.by_uniform_bound(wanted, uniform_bound())) is not None:
-        return found
-    return separation.by_arcs(wanted)
-
-
-class _Separation:
+class Separation:
     def __init__(self, ambiguity: AmbiguitySet, solve: SecondStage, penalties: Floats, tolerance: float) -> None:
         self._ambiguity, self._solve, self._penalties, self._tolerance = ambiguity, solve, penalties, tolerance
         self._fields = ambiguity.fields

@@ -55,8 +55,6 @@ class BranchAndBoundSettings:
     dive_width: int = 100
     # In choosing the next leaf, each of its steps counts as this share of the gap.
     step_charge: float = 0.05
-    # A first pass uses only the cuts that have most often been the highest.
-    first_pass_cuts: int = 24
     # The walk pauses for a round of solves after so many more open leaves, or so much work.
     max_open_nodes: int = 20_000
     entries_between_rounds: float = 6e8

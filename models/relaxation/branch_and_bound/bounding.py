@@ -14,26 +14,6 @@ from models.relaxation.branch_and_bound.root_relaxation import CommitmentNode
 from models.relaxation.branch_and_bound.tangents import Tangents
 from models.relaxation.context import Context
 
-_RANKING_SAMPLE = 32
-_RANKING_MEMORY = 0.9
-
-
-class _CutRanking:
-    """The cuts that have most often been the highest, so that a first pass can use only those."""
-
-    def __init__(self, count: int) -> None:
-        self._count, self._wins = count, np.zeros(0)
-
-    def credit(self, values: Floats) -> None:
-        wins = np.bincount(values.argmax(axis=0), minlength=len(values)).astype(float)
-        wins[: len(self._wins)] += _RANKING_MEMORY * self._wins
-        self._wins = wins
-
-    def best(self, rows: Floats) -> Floats:
-        """A cut that is too new to have been tried comes first."""
-        wins = np.r_[self._wins, np.full(len(rows) - len(self._wins), math.inf)]
-        return rows[np.argsort(-wins, kind="stable")[: self._count]]
-
 
 class Bounding:
     def __init__(self, context: Context, cuts: CutPool, commitments: list[CommitmentNode], deadline: Deadline) -> None:
@@ -42,7 +22,6 @@ class Bounding:
         settings = self._settings = context.settings.branch_and_bound
         self._trial_distributions = context.ambiguity.trial_distributions(settings.trial_distributions)
         self._rows = row_of(Cut.vacuous(self._instance), self._instance)[None]
-        self._at_leaves = _CutRanking(settings.first_pass_cuts)
         self._tangents = Tangents(context)
         self._deadline, self.lowest_pruned = deadline, math.inf
 
@@ -68,15 +47,13 @@ class Bounding:
         return slopes @ status.astype(float) + rows[:, -1:]
 
     def open_leaves(self, leaves: Nodes) -> NodePool:
-        """The cheap test first: the incumbent's worst distribution, and the cuts that have pruned the most."""
+        """The cheap test first: under the incumbent's worst distribution alone."""
         instance, incumbent, rows = self._instance, self._context.bounds.incumbent, self.cut_rows()
         prices = self._context.estimator.reactive_prices.latest
         if incumbent is not None:
             worst = incumbent.worst_case.support, incumbent.worst_case.distribution.probabilities[None]
             nodes = NodePool.of_topologies(instance, leaves.status, leaves.circuits, *worst, prices)
-            self._at_leaves.credit(nodes.take(_sample(len(nodes))).by_cut(rows))
-            bounds = nodes.bounded_by(self._at_leaves.best(rows)).lower_bounds
-            leaves = leaves.take(np.flatnonzero(self.below_cutoff(bounds)))
+            leaves = leaves.take(np.flatnonzero(self.below_cutoff(nodes.bounded_by(rows).lower_bounds)))
         nodes = NodePool.of_topologies(instance, leaves.status, leaves.circuits, *self._trial_distributions, prices)
         return self.pruned_by_scenarios(self._by_commitment(self.pruned(nodes.bounded_by(rows))))
 
@@ -104,8 +81,3 @@ class Bounding:
         below = bounds < self.cutoff
         self.lowest_pruned = min(self.lowest_pruned, np.where(below, math.inf, bounds).min(initial=math.inf))
         return below
-
-
-def _sample(count: int) -> Indices:
-    """A thin sample of a batch, enough to rank cuts by."""
-    return np.arange(0, count, max(1, count // _RANKING_SAMPLE))

@@ -45,13 +45,9 @@ class NodePool(Batch):
         """Tells one node from another."""
         return self.status[:, index].tobytes() + self.undecided[:, index].tobytes()
 
-    def by_cut(self, cut_rows: Floats) -> Floats:
-        """Each cut's lower bound on each node."""
-        points = np.vstack([self.status, self.undecided, self.qloss, np.ones(len(self))])
-        return cut_rows @ points + self.penalties
-
     def bounded_by(self, cut_rows: Floats) -> "NodePool":
-        bounds = self.by_cut(cut_rows).max(axis=0, initial=-math.inf)
+        points = np.vstack([self.status, self.undecided, self.qloss, np.ones(len(self))])
+        bounds = (cut_rows @ points).max(axis=0, initial=-math.inf) + self.penalties
         return replace(self, lower_bounds=np.maximum(self.lower_bounds, bounds))
 
     def bounded_under(self, cuts: Sequence[ScenarioCut], instance: Instance) -> "NodePool":
@@ -86,5 +82,5 @@ class NodePool(Batch):
 
 
 def row_of(cut: Cut, instance: Instance) -> Floats:
-    """The cut as a row for `NodePool.by_cut`. An undecided generator stops if that lowers the cut."""
+    """The cut as a row for `NodePool.bounded_by`. An undecided generator stops if that lowers the cut."""
     return np.r_[cut.by_switch, -np.maximum(instance.of_generators(cut.by_switch), 0), cut.by_qloss, cut.intercept]

@@ -8,8 +8,8 @@ from functools import partial
 
 import numpy as np
 
-from models.ambiguity import AmbiguitySet, Distribution, Response, WorstCase, on_common_fields
-from models.arrays import Floats, Indices
+from models.ambiguity import AmbiguitySet, Distribution, Response, WorstCase
+from models.arrays import Floats
 from models.clock import Deadline, OutOfTimeError
 from models.gic.costs import Currents
 from models.network.switches import Switches
@@ -21,8 +21,6 @@ PRECISION = 2e-6
 # A uniform bound on the second stage is tried if its cost seems to vary with the field by under this share of what
 # the penalties do. Only vertices within a few degrees of the worst can then matter.
 _FLAT_SHARE = 0.003
-# Fields are neighbours if they differ by under this share of their strength: about 3° on the arc.
-_NEIGHBOURING = 0.05
 
 
 @dataclass(frozen=True)
@@ -65,25 +63,19 @@ class Evaluator:
         estimate = estimate or self._estimator.estimate(switches, deadline, once=cutoff == math.inf)
         programs, status, currents = self._programs, switches.status.astype(float), estimate.currents
         bound, distributions, best = estimate.lower_bound, [estimate.distribution], None
-        stage_of: Indices | None = self._first_stages(estimate)
         try:
             while bound < cutoff and len(distributions) <= self._max_rounds:
-                master = programs.restricted_master(status, setpoints, currents, distributions, deadline, stage_of)
+                master = programs.restricted_master(status, setpoints, currents, distributions, deadline)
                 bound = max(bound, programs.lower_bound(master))
-                tolerance, known = self._tolerance(bound), []
+                tolerance = self._tolerance(bound)
                 if bound >= cutoff or (best is not None and best.cost - bound <= tolerance):
                     break
-                if stage_of is not None:
-                    known = programs.responses_in(master, distributions[0], stage_of, tolerance / 2, deadline)
+                known = programs.responses_in(master, distributions[0], tolerance / 2, deadline) if best is None else []
                 found = self._at_setpoints(estimate, programs.setpoints(master), distributions[-1], known, deadline)
                 best = found if best is None or found.cost < best.cost else best
-                if best.cost - bound <= tolerance:
+                if best.cost - bound <= tolerance or any(map(found.worst_case.distribution.same_as, distributions)):
                     break
-                if not any(map(found.worst_case.distribution.same_as, distributions)):
-                    distributions.append(found.worst_case.distribution)
-                elif stage_of is None or len(set(stage_of)) == len(stage_of):
-                    break
-                stage_of = None
+                distributions.append(found.worst_case.distribution)
         except OutOfTimeError:
             if best is None:
                 raise
@@ -101,17 +93,6 @@ class Evaluator:
         solve = self.second_stage(plan, deadline)
         worst_case = self._separate(ambiguity, solve, currents, guess, self._tolerance(plan.cost))
         return max(plan.cost, plan.generation + worst_case.upper_bound)
-
-    def _first_stages(self, estimate: Estimate) -> Indices:
-        """The stage of each field in the first master, whose time grows faster than its stages.
-
-        Neighbours share one if, at the last prices, their losses are too alike to matter.
-        """
-        fields, (probabilities,) = on_common_fields([estimate.distribution])
-        apart = np.abs(np.diff(estimate.currents.qloss(fields), axis=0)) @ self._estimator.reactive_prices.latest
-        at_stake = 2 * apart / (1 / probabilities[:-1] + 1 / probabilities[1:])
-        neighbours = np.hypot(*np.diff(fields, axis=0).T) <= _NEIGHBOURING * np.hypot(*fields[1:].T)
-        return np.append(0, np.cumsum(~neighbours | (at_stake > self._tolerance(estimate.lower_bound) / 2)))
 
     def _at_setpoints(
         self,

@@ -6,7 +6,7 @@ import numpy as np
 
 from models.ambiguity import Distribution, Response, on_common_fields
 from models.ambiguity.base import SLACKS
-from models.arrays import Floats, Indices
+from models.arrays import Floats
 from models.clock import Deadline
 from models.gic.costs import Currents
 from models.network.switches import Switches
@@ -44,20 +44,11 @@ class RelaxedPrograms:
         currents: Currents,
         distributions: Sequence[Distribution],
         deadline: Deadline,
-        stage_of: Indices | None = None,
     ) -> Solution:
-        """The best setpoints against the worst of these distributions, with a second stage for each of their fields.
-
-        `stage_of` lets one distribution's fields, from east to west, share stages. A shared stage has their expected
-        losses, which by Jensen's inequality only lowers the bound.
-        """
+        """The best setpoints against the worst of these distributions, with a second stage for each of their fields."""
         programs = self._programs
         fields, probabilities = on_common_fields(distributions)
         penalties, qloss = probabilities @ currents.penalties(fields), currents.qloss(fields)
-        if stage_of is not None:
-            shares = (np.unique(stage_of)[:, None] == stage_of) * probabilities
-            probabilities = shares.sum(axis=1)[None]
-            qloss = shares @ qloss / probabilities.T
         matrices, objective = programs.restricted_master(probabilities, penalties, deadline)
         decisions = np.r_[status, np.full(len(programs.setpoint), np.nan) if setpoints is None else setpoints]
         given = ~np.isnan(decisions)
@@ -89,20 +80,18 @@ class RelaxedPrograms:
         return respond
 
     def responses_in(
-        self, master: Solution, distribution: Distribution, stage_of: Indices, tolerance: float, deadline: Deadline
+        self, master: Solution, distribution: Distribution, tolerance: float, deadline: Deadline
     ) -> list[tuple[Floats, Response]]:
         """Each stage of a master against one distribution is its field's best response to the master's setpoints.
 
-        A stage's cost may be off by the master's error over its probability, so an unlikely field is left out, as is
-        one that shares its stage.
+        A stage's cost may be off by the master's error over its probability, so an unlikely field is left out.
         """
         programs, (fields, (probabilities,)) = self._programs, on_common_fields([distribution])
-        sharing = np.bincount(stage_of)
-        costs = programs.stage_costs(len(sharing), master.x, deadline)
+        costs = programs.stage_costs(len(fields), master.x, deadline)
         return [
             (field, self._response(costs[stage], master.x[programs.stage(stage, deadline).slack]))
-            for field, probability, stage in zip(fields, probabilities, stage_of.tolist(), strict=True)
-            if sharing[stage] == 1 and master.error * self.instance.cost_scale <= tolerance * probability
+            for stage, (field, probability) in enumerate(zip(fields, probabilities, strict=True))
+            if master.error * self.instance.cost_scale <= tolerance * probability
         ]
 
     def _response(self, cost: float, slacks: Floats) -> Response:

@@ -2,18 +2,15 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-import numpy as np
 import pytest
 
-from models.bundled import find_bundled
 from models.clock import NO_DEADLINE
 from models.relaxation.driver import Search
 from models.relaxation.settings import Settings
-from models.relaxation.subproblem.evaluator import PRECISION, Evaluator
-from models.requests.scenario import resolve_scenario
+from models.relaxation.subproblem.evaluator import PRECISION
 from tests.support.brute_force import problem_of
 from tests.support.grids import random_grid
-from tests.support.requests import SEVERE_STORM, severe
+from tests.support.requests import SEVERE_STORM
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -33,17 +30,3 @@ def test_its_cost_is_that_of_solving_every_vertex_at_its_setpoints(seed, options
     assert len(worst.responses) < len(costs)
     for vertex, response in worst.responses.items():
         assert response.cost == pytest.approx(costs[vertex], abs=tolerance)
-
-
-@pytest.mark.parametrize("all_share", [False, True])
-def test_fields_that_share_a_stage_leave_the_cost_and_its_bound_as_they_are(all_share, monkeypatch):
-    problem = resolve_scenario(severe(), find_bundled).problem
-
-    def evaluated(first_stages):
-        monkeypatch.setattr(Evaluator, "_first_stages", lambda *_: np.array(first_stages))
-        with ThreadPoolExecutor(1) as pool:
-            context = Search(problem, Settings(), pool, 1).context
-            return context.evaluator.evaluate(context.instance.all_in, NO_DEADLINE)
-
-    apart, shared = evaluated([0, 1, 2]), evaluated([0, 0, 0] if all_share else [0, 1, 1])
-    assert (shared.lower_bound, shared.cost) == pytest.approx((apart.cost, apart.cost), rel=PRECISION)
