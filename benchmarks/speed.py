@@ -68,13 +68,14 @@ def _searched(request: dict[str, Any]) -> Result:
 
 def _table(title: str, requests: dict[str, dict[str, Any]]) -> list[float]:
     """Gives the seconds to each proof, or infinity."""
-    print_header(title, ["Case", "Cost, $", "Gap", "Proof, s"])
+    print_header(title, ["Case", "No switching, $", "Cost, $", "Gap", "Proof, s"])
     times_s = []
     for name, request in requests.items():
         result = in_new_process(_searched, request)
         proof_s = _proof_s(result)
         times_s.append(math.inf if proof_s is None else proof_s)
-        print_row([name, _figure(result.upper_bound, ",.0f"), _figure(result.gap, ".2%"), _figure(proof_s)])
+        costs = [_figure(cost, ",.0f") for cost in (result.baseline_cost, result.upper_bound)]
+        print_row([name, *costs, _figure(result.gap, ".2%"), _figure(proof_s)])
     return times_s
 
 
