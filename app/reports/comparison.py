@@ -20,7 +20,7 @@ from models.schema.storm_check import field_in_words
 
 _GRID_ROWS = 40
 _COMPONENTS = ("Substation", "Bus", "Line", "Transformer", "Generator", "Shunt")
-_LABELS = {each.pointer: each.label for each in (*plan_fields.TODAY, *plan_fields.AFTER, *plan_fields.LIMITS)}
+_LABELS = {each.pointer: each.label for each in (*plan_fields.BASE_CASE, *plan_fields.AFTER, *plan_fields.LIMITS)}
 _POINTERS = [each for each in pointers_in(Scenario, skipped=("name", "grid", "grid_id")) if each != "/done/plans"]
 _NOTABLE = 0.5  # amperes or megawatts: less would not show
 _NOTABLE_PU = 0.001

@@ -12,7 +12,7 @@ from app.reports.assumptions import changed_options
 from app.reports.curl import Curl
 from app.reports.endings import shown_verdict
 from app.reports.fields import Form
-from app.reports.outlines import gravest_risk, plan_words, short_storm, storm_outlook, today_words
+from app.reports.outlines import base_case_words, gravest_risk, plan_words, short_storm, storm_outlook
 from app.reports.sweeps import pointer_label
 from app.reports.templating import render
 from app.store.records import UNFINISHED, GridSummary, Listed, StudySummary
@@ -38,7 +38,7 @@ class IndexEntry:
     case: str | None = None
     grid: str = ""  # this and the next five are in words
     storm: str = ""
-    today: str = ""
+    base_case: str = ""
     plan: str = ""
     outlook: str = ""
     risk: str = ""
@@ -51,7 +51,7 @@ class IndexEntry:
         summary, request, study = listed.summary, listed.request, listed.study
         swept = study.pointers if study else []
         varies = {part for part in ("grid", "grid_id", "storm") if any(is_within(each, f"/{part}") for each in swept)}
-        today = [*today_words(request), *changed_options(request.options, request.case)]
+        base_case = [*base_case_words(request), *changed_options(request.options, request.case)]
         outline = listed.outline
         has_storm_check = outline.steps is None or outline.withstood_v_per_km is not None
         return cls(
@@ -60,7 +60,7 @@ class IndexEntry:
             verdict=shown_verdict(summary.verdict, has_storm_check),
             grid="Several grids" if varies - {"storm"} else listed.grid_name,
             storm="Several storms" if "storm" in varies else short_storm(request.storm),
-            today=f"by {', '.join(map(pointer_label, swept))}" if swept else ", ".join(today),
+            base_case=f"by {', '.join(map(pointer_label, swept))}" if swept else ", ".join(base_case),
             plan=plan_words(outline),
             outlook=storm_outlook(outline),
             risk="" if summary.status in UNFINISHED else gravest_risk(outline, summary.verdict),

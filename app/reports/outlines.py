@@ -73,7 +73,7 @@ def short_storm(storm: Storm) -> str:
     return f"{strength}: {storm.description}" if storm.description else storm_label(storm.resolved())
 
 
-def today_words(scenario: Scenario) -> Iterator[str]:
+def base_case_words(scenario: Scenario) -> Iterator[str]:
     """How it differs from the grid as given."""
     if scenario.after is not None:
         yield f"after {count(sum(len(plan.steps) for plan in scenario.done.plans), 'earlier step')}"

@@ -11,16 +11,16 @@ from models.schema.assessment import AssessmentRequest
 from models.schema.replay import ReplayRequest
 from models.schema.thermal import EpriModel
 
-_TODAY = [
+_BASE_CASE = [
     replace(each, hint=plan.IDS) if each.kind == "ids" else each
-    for each in plan.TODAY
+    for each in plan.BASE_CASE
     if each.pointer.split("/")[1] in AS_IN_A_SCENARIO
 ]
 _OPENED = field_at("/open_branches", "Branches to open", plan.IDS, model=AssessmentRequest)
 
 PLACE = [replace(each, name=each.pointer.split("/")[-1]) for each in (*plan.EARTH, *plan.PLACE, plan.BY_LATITUDE)]
 GRID_IN_TPL007 = [
-    *_TODAY,
+    *_BASE_CASE,
     _OPENED,
     IN_TPL007,
     field_at("/min_voltage_pu", "Least voltage, pu", "Blank: each bus's own limit.", model=AssessmentRequest),
@@ -43,6 +43,6 @@ REPLAY = [
     ),
     _of_a_replay("/transformers", "Only these transformers", "Blank: all."),
 ]
-OUTAGES = [each for each in _TODAY if each.pointer.startswith(("/out_of_service/", "/done/"))]
+OUTAGES = [each for each in _BASE_CASE if each.pointer.startswith(("/out_of_service/", "/done/"))]
 PLAN_TO_REPLAY = [_OPENED, _of_a_replay("/blocked_substations", "Substations to block", plan.IDS)]
 GRID_IN_A_REPLAY = [*PLAN_TO_REPLAY, *OUTAGES]

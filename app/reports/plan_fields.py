@@ -99,7 +99,7 @@ OF_ANY_STORM = [
     field_at("/storm/description", "Description", "Blank: where its figures came from."),
 ]
 
-TODAY = [
+BASE_CASE = [
     field_at("/out_of_service/branches", "Branches out of service", IDS),
     field_at("/out_of_service/generators", "Generators out of service", IDS),
     field_at("/load_scale", "Load scale", "Times the grid's own load."),
@@ -189,7 +189,7 @@ OF_A_PROCEDURE = [*(each for level in LEVELS for each in level), LOADS]
 
 _PLACED = {
     each.pointer
-    for group in ([GRID, NAME, CASE, IN_A_PLAN], TODAY, AFTER, READINGS, LIMITS, *OF_A_CASE.values())
+    for group in ([GRID, NAME, CASE, IN_A_PLAN], BASE_CASE, AFTER, READINGS, LIMITS, *OF_A_CASE.values())
     for each in group
 }
 MORE = [
@@ -197,7 +197,7 @@ MORE = [
 ]
 REST = Field("rest", "", "json", "Other fields, in JSON", "What the request has that no field here sends.")
 
-ALWAYS = [NAME, GRID, IN_A_PLAN, *TODAY, *AFTER, *READINGS, CASE, *LIMITS, *MORE]
+ALWAYS = [NAME, GRID, IN_A_PLAN, *BASE_CASE, *AFTER, *READINGS, CASE, *LIMITS, *MORE]
 ALL = [
     *ALWAYS,
     *(each for _, fields in STORMS.values() for each in fields),

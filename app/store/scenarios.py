@@ -11,7 +11,7 @@ from app.store.records import StoredScenario
 from app.store.results import read_result
 from app.store.tables import scenarios, studies
 from models.requests.after import Earlier
-from models.requests.scenario import todays_grid
+from models.requests.scenario import base_case_grid
 from models.schema.base import Note, distinct_notes
 from models.schema.grid import Grid
 from models.schema.problem import Problem
@@ -58,7 +58,7 @@ def read_problem(connection: Connection, scenario_id: str) -> Problem | None:
         return None
     grid = read_changed_grid(connection, row.grid_id, row.grid_changes)
     scenario = stored_scenario(row._mapping)
-    problem = Problem.model_validate({**row.problem, "grid": todays_grid(grid, scenario)})
+    problem = Problem.model_validate({**row.problem, "grid": base_case_grid(grid, scenario)})
     if stored := row.contingency_list_id and read_list(connection, row.contingency_list_id):
         problem = problem.with_contingencies(stored.contingencies, stored.notes)
     return problem.model_copy(update={"notes": distinct_notes(grid.notes, problem.notes)})

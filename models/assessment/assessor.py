@@ -87,7 +87,10 @@ class _Assessor:
         collapse, first_new = _limit(self._collapse), self._first_new_violation(state)
         storm = StormAnalysis(study, state, strength * self._directions[: None if strength else 1])
         contingencies = assessed_contingencies(storm, study.contingencies)
-        verdict, reasons = judge(study, self._start, states, collapse if ending else None, contingencies, self._doubts)
+        passed = first_new if self._violation and self._violation.fails_v_per_km < reached else None
+        verdict, reasons = judge(
+            study, self._start, states, collapse if ending else None, passed, contingencies, self._doubts
+        )
         critical = [worst, *(each.direction for each in (self._violation, self._collapse) if each is not None)]
         marks = (reached, first_new.v_per_km if first_new else reached)
         found = {

@@ -40,15 +40,19 @@ def judge(
     start: BaseCase,
     states: Figures,
     collapse: FieldLimit | None,
+    on_the_way: FieldLimit | None,
     contingencies: Sequence[AssessedContingency],
     doubts: list[str],
 ) -> tuple[VoltageVerdict, list[str]]:
-    """`states` has one for each direction: in the field asked for, or at the `collapse` if that comes first."""
+    """`states` has one for each direction: in the field asked for, or at the `collapse` if that comes first.
+
+    `on_the_way` is the first violation, if that is in a weaker field.
+    """
     assert start.state is not None
     when = "In this field" if collapse is None else "Before the collapse"
     findings: dict[VoltageVerdict, list[str]] = {
         "no_solution": [] if collapse is None else [_collapsed(collapse)],
-        "outside_limits": list(_violations(start.state, states, when)),
+        "outside_limits": list(_violations(start.state, states, when)) or _passed(on_the_way),
         "review": [
             *doubts,
             *_doubts(study, start, states, when),
@@ -59,15 +63,20 @@ def judge(
     for verdict, reasons in findings.items():
         if reasons:
             return verdict, [reason for each in findings.values() for reason in each]
-    caveats = [note.detail for note in start.notes if note.code == ASSUMED_OPERATING_POINT]
-    if lost := [each.id for each in contingencies if each.lost_load_mw]:
-        caveats.append(f"Load is lost after these contingencies: {some_ids(lost)}.")
+    lost = [each.id for each in contingencies if each.lost_load_mw]
+    caveats = [f"Load is lost after these contingencies: {some_ids(lost)}."] if lost else []
     lowest_pu = states.min_voltage.min()
     return "within_limits", [f"Every voltage keeps its limits. The lowest is {lowest_pu:.3f} pu.", *caveats]
 
 
 def _collapsed(collapse: FieldLimit) -> str:
     return f"The power flow has no stable solution past {collapse.in_words()}. Take it as a voltage collapse."
+
+
+def _passed(violation: FieldLimit | None) -> list[str]:
+    if violation is None:
+        return []
+    return [f"A voltage leaves its limits in a weaker field, past {violation.in_words()}, until a shunt steps."]
 
 
 def _violations(before: State, states: Figures, when: str) -> Iterator[str]:
@@ -92,6 +101,7 @@ def _violations(before: State, states: Figures, when: str) -> Iterator[str]:
 def _doubts(study: Study, start: BaseCase, states: Figures, when: str) -> Iterator[str]:
     before, network = start.state, study.network
     assert before is not None
+    yield from (note.detail for note in start.notes if note.code == ASSUMED_OPERATING_POINT)
     if start.is_adjusted:
         yield (
             "The generators' own output_mw and voltage_pu have no power flow solution. These voltages start from the "

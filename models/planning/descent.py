@@ -175,7 +175,8 @@ class Descent:
 
     def _confirmed(self, trial: Trial) -> Trial:
         """The same, but with the direction in which it is short, if its own directions missed one."""
-        if trial.storm.intact.severity.max() > -_NEAR_FLOOR_PU and (whole := self._rules.storm(trial.state)).shortfall:
+        is_near = trial.storm.intact.severity.max() > -_NEAR_FLOOR_PU
+        if is_near and (whole := self._rules.storm(trial.state, self._rules.peak_fields)).shortfall:
             self.trials.add_field(whole.worst_field)
             return self.trials.again(trial.moves)
         return trial

@@ -456,8 +456,8 @@ def _step_shunts(net: Equipment, work: _Work) -> bool:
     for shunt in range(len(net.shunt_limits)):
         regulator, bus = first + shunt, net.regulator_bus[first + shunt]
         is_low, is_high = (
-            work.voltage[bus] < net.shunt_limits[shunt, 2] - _STUCK_PU,
-            work.voltage[bus] > net.shunt_limits[shunt, 3] + _STUCK_PU and work.holds[regulator] < 2,
+            work.voltage[bus] < work.band[regulator, _LOW] - _STUCK_PU,
+            work.voltage[bus] > work.band[regulator, _HIGH] + _STUCK_PU and work.holds[regulator] < 2,
         )
         is_connected = work.island[bus] == work.island[net.source_bus[len(work.output) + shunt]]
         if (is_low or is_high) and is_connected and work.weight[len(work.output) + shunt] and not is_served[bus]:
@@ -650,7 +650,10 @@ def _set_regulators(net: Equipment, start: Start, batch: Batch, work: _Work) -> 
         work.weight[units + shunt] = controls[at[_SHUNT_ON] + shunt] * (island[bus] != DEAD)
         is_continuous = net.step_start[shunt] == net.step_start[shunt + 1]
         moves = is_continuous and work.weight[units + shunt] > 0 and island[bus] == island[net.regulator_bus[regulator]]
-        band[regulator, _LOW], band[regulator, _HIGH] = net.shunt_limits[shunt, 2], net.shunt_limits[shunt, 3]
+        low, floor = net.shunt_limits[shunt, 2], batch.floor[net.regulator_bus[regulator]]
+        if floor > 0 and low >= floor:  # It must act before support does, which would hide the voltage from it.
+            low = max(low, floor + 2 * _STUCK_PU)
+        band[regulator, _LOW], band[regulator, _HIGH] = low, net.shunt_limits[shunt, 3]
         band[regulator, _LEAST] = min(net.shunt_limits[shunt, 0], now) if moves else now
         band[regulator, _IDLE], band[regulator, _MOST] = now, max(net.shunt_limits[shunt, 1], now) if moves else now
 

@@ -11,7 +11,7 @@ from models.gic.monitors import fit_field, largest_neutral_a
 from models.procedures.steps import steps_of
 from models.requests.after import Earlier, written_out
 from models.requests.procedure import why_unusable
-from models.requests.scenario import todays_grid
+from models.requests.scenario import base_case_grid
 from models.schema.done import After
 from models.schema.estimate import FieldFit
 from models.schema.faults import InvalidInputError, fault_at, listed, shown, suggestion
@@ -146,7 +146,7 @@ class _Check:
         if (before := self._row(index).result.storm_check_before) and self._field_v_per_km > before.withstood_v_per_km:
             return f"without its steps the grid withstands only {field_in_words(before.withstood_v_per_km)}."
         if self._fit and self._asked.measured and (trigger_a := self._lowest_trigger_a(index)):
-            without = todays_grid(self._find_grid(), self._row(index).scenario)
+            without = base_case_grid(self._find_grid(), self._row(index).scenario)
             if (neutral_a := largest_neutral_a(without, self._asked.measured, self._fit)) >= trigger_a:
                 return f"without its steps a monitor would read {neutral_a:,.0f} A, and {trigger_a:g} A is a trigger."
         return None
@@ -167,7 +167,7 @@ class _Check:
             after = After(result_id=self._names[self._in_force], steps_done="all")
             scenario, _ = written_out(Scenario(after=after, storm=scenario.storm), row, grid)
         try:
-            fit = fit_field(todays_grid(grid, scenario), self._asked.measured)
+            fit = fit_field(base_case_grid(grid, scenario), self._asked.measured)
         except InvalidInputError as error:
             if any(fault.pointer != "/measured" for fault in error.faults):
                 raise

@@ -58,7 +58,7 @@ class ResolvedScenario:
     def problem(self) -> Problem:
         """Made anew each time, since a load scale copies every bus, and a study must not hold them all."""
         notes = distinct_notes(self.grid.notes, self.problem_without_grid.notes)
-        grid = todays_grid(self.grid, self.scenario)
+        grid = base_case_grid(self.grid, self.scenario)
         return self.problem_without_grid.model_copy(update={"grid": grid, "notes": notes})
 
     def with_result(self, result: Result) -> ResultWithScenario:
@@ -139,7 +139,7 @@ class Resolver:
             raise InvalidInputError(faults)
         assert grid is not None
         if scenario.storm.measured is not None:
-            measured, reading_notes = from_monitors(scenario.storm, todays_grid(grid, scenario))
+            measured, reading_notes = from_monitors(scenario.storm, base_case_grid(grid, scenario))
             storm, found = resolve_storm(measured, grid, step_deg)[0], [*found, *reading_notes]
         options = scenario.options
         if scenario.case == "secure":
@@ -214,7 +214,7 @@ def _problem_without_grid(scenario: Scenario, index: GridIndex, records: Records
     )
 
 
-def todays_grid(grid: Grid, scenario: Scenario) -> Grid:
+def base_case_grid(grid: Grid, scenario: Scenario) -> Grid:
     """The grid as the scenario says that it stands. What that leaves as it was is shared, not copied."""
     grid = grid.with_notes([])  # A problem has them among its own.
     ratings = placeholder_changes(grid)

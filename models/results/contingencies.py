@@ -56,7 +56,7 @@ def _overloads(rules: Rules, comparison: Comparison) -> list[Overload]:
     found = rules.outages.overloads(comparison.outcome, *rules.outages.before([comparison.contingency]))
     if not found:
         return []
-    today = rules.study.engine.solve_all(
+    base_case = rules.study.engine.solve_all(
         rules.outages.reference, [comparison.contingency], floor=_floor(rules), is_trip=True
     )
     overloads = {
@@ -64,7 +64,7 @@ def _overloads(rules: Rules, comparison: Comparison) -> list[Overload]:
             id=network.leg_name(leg),
             flow_mw=base * flow,
             rating_mva=round(base * (network.rating[leg] if math.isfinite(network.rating[leg]) else allowed), 9),
-            flow_today_mw=base * today.flow[0, leg],
+            flow_today_mw=base * base_case.flow[0, leg],
             allowed_mva=base * allowed,
             by_ac=True,
         )
@@ -88,20 +88,20 @@ def _closest(rules: Rules, state: State, kept: Sequence[Comparison]) -> Iterator
     watched = sorted((each for each in worsening if worsening[each] > 1), key=lambda each: -worsening[each])[:_WATCHED]
     if not watched:
         return
-    after, today = (
+    after, base_case = (
         study.engine.solve_all(start, watched, floor=_floor(rules), is_trip=True)
         for start in (state, rules.outages.reference)
     )
-    loading, loading_today = after.flow / study.emergency_rating, today.flow / study.emergency_rating
-    rises = (loading - loading_today > _NOTABLE_LOADING) & (loading > _LEAST_LOADING)
+    loading, loading_before = after.flow / study.emergency_rating, base_case.flow / study.emergency_rating
+    rises = (loading - loading_before > _NOTABLE_LOADING) & (loading > _LEAST_LOADING)
     for row, contingency in enumerate(watched):
-        leg = int((rises[row] * after.flow[row] / allowed_flow(study, today.flow[row])).argmax())
+        leg = int((rises[row] * after.flow[row] / allowed_flow(study, base_case.flow[row])).argmax())
         figures = {
             "branch": study.network.leg_name(leg),
             "loading": loading[row, leg],
-            "loading_today": loading_today[row, leg],
+            "loading_today": loading_before[row, leg],
         }
-        voltages = {"min_voltage_pu": after.min_voltage[row], "min_voltage_today_pu": today.min_voltage[row]}
+        voltages = {"min_voltage_pu": after.min_voltage[row], "min_voltage_today_pu": base_case.min_voltage[row]}
         yield OutageEffect.model_validate(
             {"id": contingency.id}
             | (figures if rises[row].any() else dict.fromkeys(figures))

@@ -90,14 +90,13 @@ def premises(rules: Rules, findings: Findings) -> tuple[list[str], list[str]]:
         cautions.append(
             f"Voltages are outside their limits already, and the plan only makes that no worse: {some_ids(ids)}."
         )
-    if (stormy := findings.storm.state_at(findings.storm.worst_field)) is not None:
-        highest = np.maximum(network.vmax, findings.storm.state.voltage) + VOLTAGE_PU
-        if (over := stormy.measured & (stormy.voltage > highest)).any():
-            buses = named_buses([network.bus_name(bus) for bus in np.flatnonzero(over).tolist()])
-            cautions.append(
-                f"In the storm, regulators take {buses} over the limit, to {stormy.voltage[over].max():.3f} pu. "
-                "If their limiters prevent that, the grid withstands less."
-            )
+    highest = findings.storm.highest_voltages
+    if (over := highest > np.maximum(network.vmax, findings.storm.state.voltage) + VOLTAGE_PU).any():
+        buses = named_buses([network.bus_name(bus) for bus in np.flatnonzero(over).tolist()])
+        cautions.append(
+            f"In the storm, regulators take {buses} over the limit, to {highest[over].max():.3f} pu. "
+            "If their limiters prevent that, the grid withstands less."
+        )
     loading = base.flow / (study.options.max_loading * network.rating)
     if ids := branches_of(loading > 1):
         cautions.append(f"Branches are overloaded already, and the plan only makes that no worse: {some_ids(ids)}.")

@@ -89,9 +89,9 @@ def ac_shortage(check: AcCheck) -> Iterator[Note]:
 
 
 def ac_imbalance(check: AcCheck) -> Iterator[Note]:
-    calm = check.fields[-1:]
-    amounts = _notable(calm, shed_mw="{} MW of load shed", shed_mvar="{} MVAr more of reactive supply")
-    amounts += [f"{surplus} of surplus"] if (surplus := _surplus(calm)) else []
+    pre_storm = check.fields[-1:]
+    amounts = _notable(pre_storm, shed_mw="{} MW of load shed", shed_mvar="{} MVAr more of reactive supply")
+    amounts += [f"{surplus} of surplus"] if (surplus := _surplus(pre_storm)) else []
     if amounts:
         unserved = {bus.id: abs(bus.unserved_mw) + abs(bus.unserved_mvar) for bus in check.buses or []}
         ids = sorted((bus for bus in unserved if unserved[bus] >= ROUNDING_MW), key=lambda bus: -unserved[bus])
@@ -116,10 +116,10 @@ def shed_at_peak(point: OptimalPoint, bearing: float) -> Iterator[Note]:
 
 def unusual_voltages(check: AcCheck) -> Iterator[Note]:
     """Some files allow 1.3 pu, and the dispatch uses all that it is allowed."""
-    (low, high), calm = _USUAL_VOLTAGE_PU, check.fields[-1]
+    (low, high), state = _USUAL_VOLTAGE_PU, check.fields[-1]
     if ids := [bus.id for bus in check.buses or [] if not low <= round(bus.voltage_pu, 3) <= high]:
         detail = (
-            f"The dispatch runs the grid at {calm.min_voltage_pu:.3f} to {calm.max_voltage_pu:.3f} pu, as the grid's "
+            f"The dispatch runs the grid at {state.min_voltage_pu:.3f} to {state.max_voltage_pu:.3f} pu, as the grid's "
             f"limits allow. If the equipment cannot go outside {low} to {high} pu, tighten vmin_pu and vmax_pu."
         )
         yield Note(code="unusual_voltage", ids=ids, detail=detail)

@@ -3,7 +3,7 @@
 from models.schema.result import PlannedGenerator, Result
 from models.schema.security import Redispatch
 
-_NOTABLE_MW, _NOTABLE_PU = 0.05, 5e-5
+_SHOWN_MW, _SHOWN_PU = 0.05, 5e-5  # A smaller change rounds to nothing where it is printed.
 
 
 def _orders(result: Result) -> list[Redispatch]:
@@ -34,4 +34,4 @@ def _moves(unit: PlannedGenerator) -> bool:
     if unit.present_mw is None or unit.dispatch_mw is None:
         return True
     change_pu = unit.voltage_pu - unit.present_voltage_pu if unit.voltage_pu and unit.present_voltage_pu else 0
-    return abs(unit.dispatch_mw - unit.present_mw) >= _NOTABLE_MW or abs(change_pu) >= _NOTABLE_PU
+    return abs(unit.dispatch_mw - unit.present_mw) >= _SHOWN_MW or abs(change_pu) >= _SHOWN_PU

@@ -58,7 +58,7 @@ class IdleEquipment(Output):
 class StormCheck(Output):
     """The storm states: the grid at each vertex of the storm, by AC power flow, with nobody acting."""
 
-    rides_through: bool = Field(description="Whether no vertex has a shortfall.")
+    rides_through: bool = Field(description="Whether no vertex, and no weaker field, has a shortfall.")
     withstood_v_per_km: float = Field(
         description="The strength at which a shortfall first appears. It is sought up to 100 V/km, or the peak."
     )

@@ -7,6 +7,7 @@ import numpy as np
 
 from models.arrays import Floats
 from models.gic.costs import Currents
+from models.network.network import Network
 from models.powerflow.engine import Engine
 from models.powerflow.states import Figures, State
 from models.schema.storm_check import CurvePoint
@@ -15,9 +16,19 @@ SEARCHED_TO_V_PER_KM = 100.0
 _TOLERANCE, _LEAST_V_PER_KM = 0.002, 0.001
 # Shares of the way to the collapse, near which the voltage falls fastest.
 _CURVE_AT = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 1)
+_WEAKER_STRENGTHS, _WEAKER_DIRECTIONS = 32, 12
 
 # By state: how badly it fails, if that is above 0, and else how near it comes. It is not asked of a collapse.
 Severity = Callable[[Figures], Floats]
+
+
+def weaker_fields(network: Network, fields: Floats) -> Floats:
+    """On the way to these, the weakest first. Only an automatic shunt's step can make a weaker field the worse one."""
+    if not network.has_stepping_shunts or not fields.any():
+        return fields[:0]
+    spread = np.linspace(0, np.pi, _WEAKER_DIRECTIONS, endpoint=False)
+    nearest = np.unique(np.abs(fields @ [np.cos(spread), np.sin(spread)]).argmax(axis=0))
+    return np.concatenate([share / _WEAKER_STRENGTHS * fields[nearest] for share in range(1, _WEAKER_STRENGTHS)])
 
 
 @dataclass(frozen=True)
@@ -46,7 +57,23 @@ class GrowingField:
     def first_failure(
         self, directions: Floats, severity: Severity | None, within: float, guess_v_per_km: float
     ) -> Failure | None:
-        """With no `severity` only a collapse fails. The likeliest direction is bisected, then any that fail there."""
+        """With no `severity` only a collapse fails."""
+        found = self._any_failure(directions, severity, within, guess_v_per_km)
+        weaker = weaker_fields(self.state.network, (within if found is None else found.passes_v_per_km) * directions)
+        if not len(weaker):
+            return found
+        if (fails := self._severities(weaker, severity) > 0).any():
+            strength = float(np.hypot(*(field := weaker[fails.argmax()])))
+            found = self._bisected(field / strength, severity, strength, strength) or found
+        # A direction that passed in a stronger field may yet fail in this one.
+        return found and (
+            self._any_failure(directions, severity, found.passes_v_per_km, found.passes_v_per_km) or found
+        )
+
+    def _any_failure(
+        self, directions: Floats, severity: Severity | None, within: float, guess_v_per_km: float
+    ) -> Failure | None:
+        """The likeliest direction is bisected, then any that fail there."""
         losses, found = self.currents.bus_qloss(directions).sum(axis=1), None
         likeliest = directions[losses.argmax()]
         while True:

@@ -5,11 +5,14 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
 
+import numpy as np
+
 from models.arrays import Floats
 from models.network.actions import Actions
 from models.network.contingencies import Contingency
 from models.powerflow.states import State
 from models.security.contingency_analysis import Comparison, ContingencyRule
+from models.security.continuation import weaker_fields
 from models.security.limits import LimitRule, SizeRule
 from models.security.storm_analysis import (
     StormAnalysis,
@@ -38,10 +41,11 @@ class Rules:
         self.directions = storm_directions(study.options.vertex_step_deg)
         peak = study.problem.storm.peak_v_per_km
         self.peak_fields = peak * self.directions[: None if peak else 1]
+        self._fields = np.vstack([self.peak_fields, weaker_fields(study.network, self.peak_fields)])
         first, done = study.before_done, study.problem.done
         # The margins over the base case count from the first one, so that planning again does not widen them.
-        at_first = StormAnalysis(study, first, self.peak_fields) if first else None
-        self.before = StormAnalysis(study, study.base, self.peak_fields, at_first)
+        at_first = StormAnalysis(study, first, self._fields) if first else None
+        self.before = StormAnalysis(study, study.base, self._fields, at_first)
         self.outages = ContingencyRule(study, study.base, ContingencyRule(study, first) if first else None)
         self.limits = LimitRule(study, study.base)
         kept = (study.undoing(step) for plan in done.history for step in plan.steps if done.keeps_steps)
@@ -68,7 +72,7 @@ class Rules:
     def storm(self, state: State, fields: Floats | None = None) -> StormAnalysis:
         if state is self.study.base and fields is None:
             return self.before
-        return StormAnalysis(self.study, state, self.peak_fields if fields is None else fields)
+        return StormAnalysis(self.study, state, self._fields if fields is None else fields)
 
     def intact_violations(self, plan: Actions, storm: StormAnalysis) -> Iterator[Violation]:
         """The quickest to find come first."""

@@ -86,11 +86,11 @@ class Survey:
 
 
 class StormAnalysis:
-    """Nobody acts, and support holds each bus at its floor. `peak_fields` are where the storm is solved."""
+    """Nobody acts, and support holds each bus at its floor. The storm is solved at `fields`."""
 
-    def __init__(self, study: Study, state: State, peak_fields: Floats, first: "StormAnalysis | None" = None) -> None:
+    def __init__(self, study: Study, state: State, fields: Floats, first: "StormAnalysis | None" = None) -> None:
         """`first` is that of the first base case, where this is of a later one."""
-        self.study, self.state, self._peak_fields, self.first = study, state, peak_fields, first
+        self.study, self.state, self._fields, self.first = study, state, fields, first
         self.currents, self.states_solved = study.currents(state.controls), 0
         self._intact_states: dict[bytes, State | None] = {}
         self._after: list[Survey] = []  # joined into one, when it is read
@@ -103,12 +103,17 @@ class StormAnalysis:
 
     @property
     def intact(self) -> Survey:
-        return self._at_the_peak[0]
+        return self._intact_and_extremes[0]
 
     @property
     def flows(self) -> Floats:
         """By leg: the most at any of the fields."""
-        return self._at_the_peak[1]
+        return self._intact_and_extremes[1]
+
+    @property
+    def highest_voltages(self) -> Floats:
+        """By bus, likewise."""
+        return self._intact_and_extremes[2]
 
     @property
     def shortfall(self) -> float:
@@ -119,7 +124,7 @@ class StormAnalysis:
         return self.intact.fields[self.intact.worst]
 
     def at(self, fields: Floats) -> Survey:
-        """In any fields. Those at the peak, and their opposites, are not solved again."""
+        """In any fields. Its own, and their opposites, are not solved again."""
         known = {tuple(sign * field): row for row, field in enumerate(self.intact.fields) for sign in (1, -1)}
         rows = np.array([known.get(tuple(field), -1) for field in fields])
         if not (new := rows < 0).any():
@@ -127,16 +132,19 @@ class StormAnalysis:
         rows[new] = len(self.intact.fields) + np.arange(new.sum())
         return Survey.joined([self.intact, self._surveyed(fields[new])[0]])[rows]
 
-    def _surveyed(self, at: Floats) -> tuple[Survey, Floats]:
-        """With the most that each leg carries."""
+    def _surveyed(self, at: Floats) -> tuple[Survey, Floats, Floats]:
+        """With the most that each leg carries, and each bus's highest voltage."""
 
-        def read(states: Figures, own: slice) -> tuple[Survey, Floats]:
-            most = states.flow.max(axis=0, where=states.solution.solved[:, None], initial=0)
-            return Survey.of(self.study, self.state.controls.on, at[own], states), most
+        def read(states: Figures, own: slice) -> tuple[Survey, Floats, Floats]:
+            solved = states.solution.solved[:, None]
+            flows = states.flow.max(axis=0, where=solved, initial=0)
+            voltages = states.voltage.max(axis=0, where=solved & states.measured, initial=0)
+            return Survey.of(self.study, self.state.controls.on, at[own], states), flows, voltages
 
         self.states_solved += len(at)
         parts = self.study.engine.map(read, self.state, qloss=self.currents.bus_qloss(at), floor=self.study.floor)
-        return Survey.joined([survey for survey, _ in parts]), np.max([most for _, most in parts], axis=0)
+        surveys, flows, voltages = zip(*parts, strict=True)
+        return Survey.joined(surveys), np.max(flows, axis=0), np.max(voltages, axis=0)
 
     def state_at(self, field: Floats) -> State | None:
         if field.tobytes() not in self._intact_states:
@@ -167,22 +175,24 @@ class StormAnalysis:
         return leaders[found.worst], found[[found.worst]]
 
     @cached_property
-    def _at_the_peak(self) -> tuple[Survey, Floats]:
-        return self._surveyed(self._peak_fields)
+    def _intact_and_extremes(self) -> tuple[Survey, Floats, Floats]:
+        return self._surveyed(self._fields)
 
     def _worst_states(self, contingencies: Sequence[Contingency], every_direction: bool) -> Survey:
         study, everyone = self.study, np.arange(len(contingencies))
         unit_a = study.currents_without(self.state.controls, [each.branches for each in contingencies])
-        grid = self._peak_fields
+        strengths = np.hypot(*self._fields.T)
+        at_peak = self.intact[np.flatnonzero(strengths >= (1 - 1e-9) * strengths.max())]
+        grid, worst = at_peak.fields, at_peak.fields[at_peak.worst]
         if len(grid) > 180 / _CONTINGENCY_STEP_DEG:
-            grid = inner_polygon(float(np.hypot(*self.worst_field)), _CONTINGENCY_STEP_DEG)[:-1]
-        found, estimates = self._tripped(contingencies, unit_a, everyone, self.worst_field, grid)
-        if len(self._peak_fields) == 1:
+            grid = inner_polygon(float(np.hypot(*worst)), _CONTINGENCY_STEP_DEG)[:-1]
+        found, estimates = self._tripped(contingencies, unit_a, everyone, worst, grid)
+        if len(self._fields) == 1:
             return found
         chosen = np.ones(estimates.shape, dtype=bool)
         if not every_direction:
             units = grid / np.hypot(*grid.T)[:, None]
-            likeness = np.abs(units @ self.worst_field) / np.hypot(*self.worst_field)
+            likeness = np.abs(units @ worst) / np.hypot(*worst)
             second = np.where(likeness < 1 - 1e-9, estimates, -np.inf).argmax(axis=1)
             likeness = np.maximum(likeness, np.abs(units[second] @ units.T))
             apart = np.maximum(_THIRD_DIRECTION_APART, likeness.min(axis=1, keepdims=True) + 1e-9)

@@ -27,11 +27,12 @@ def in_mvar(study: Study, shortfall: float) -> float | None:
 
 def storm_check(storm: StormAnalysis, directions: Floats, contingencies: Sequence[Contingency]) -> StormCheck:
     """Raises OutOfTimeError."""
-    study, network, rides_through = storm.study, storm.study.network, storm.shortfall == 0
-    peak = study.problem.storm.peak_v_per_km
+    study, network, peak = storm.study, storm.study.network, storm.study.problem.storm.peak_v_per_km
     ceiling = max(peak, SEARCHED_TO_V_PER_KM)
-    failure = _first_shortfall(study, storm.growing, directions, ceiling if rides_through else peak)
-    withstood = ceiling if failure is None else failure.passes_v_per_km
+    within = float(np.hypot(*storm.worst_field)) if storm.shortfall else ceiling
+    failure = _first_shortfall(study, storm.growing, directions, within)
+    rides_through = not storm.shortfall and (failure is None or failure.fails_v_per_km >= peak)
+    withstood = within if failure is None else failure.passes_v_per_km
     # The vertices were solved at the peak itself, which the bisection may have stopped just short of.
     withstood = max(withstood, peak) if rides_through else withstood
     first = None if failure is None else storm.state_at(failure.fails_v_per_km * failure.direction)
@@ -47,7 +48,7 @@ def storm_check(storm: StormAnalysis, directions: Floats, contingencies: Sequenc
         bearing_deg=bearing_deg(*failure.direction) if failure and withstood else None,
         bus=None if first is None else network.bus_name(int(first.weakest_bus(study.floor))),
         min_voltage_pu=lowest if rides_through and (lowest := storm.intact.min_voltage.min()) < np.inf else None,
-        shortfall_mvar=in_mvar(study, storm.shortfall),
+        shortfall_mvar=in_mvar(study, storm.shortfall) if rides_through or storm.shortfall else None,
         short_buses=[
             ShortBus(id=network.bus_name(bus), mvar=support[bus])
             for bus in np.argsort(-support)[: np.count_nonzero(support > 0)].tolist()
@@ -69,7 +70,12 @@ def storm_check_as_it_stands(problem: Problem, threads: int, deadline: Deadline)
 
 def _first_shortfall(study: Study, growing: GrowingField, directions: Floats, within: float) -> Failure | None:
     peak = study.problem.storm.peak_v_per_km
-    return growing.first_failure(directions, lambda states: severity(states, study.floor), within, peak)
+    found = growing.first_failure(directions, lambda states: severity(states, study.floor), within, peak)
+    if not study.network.has_stepping_shunts:
+        return found
+    # Support can carry a state past a nose, to where a shunt steps and ends the need for it. That is still a collapse.
+    reached = within if found is None else found.passes_v_per_km
+    return replace(growing, floor=None).first_failure(directions, None, reached, reached) or found
 
 
 def _worst_contingency(storm: StormAnalysis, contingencies: Sequence[Contingency]) -> WorstContingency:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from models.formats.change_scripts.changes import Change, Changes
 from models.formats.change_scripts.programs import PROGRAMS, Program, ProgramName
 from models.formats.psse.keys import is_from_raw_file
-from models.requests.scenario import todays_grid
+from models.requests.scenario import base_case_grid
 from models.schema.grid import Grid
 from models.schema.result import Result
 from models.schema.scenario import Scenario
@@ -38,7 +38,7 @@ def write_script(name: ProgramName, given: Grid, scenario: Scenario, result: Res
     """`given` is the grid as it was read. Users' text is only in comments, but for a quoted circuit or id."""
     assert result.plan is not None
     program = PROGRAMS[name]
-    parts = [part for part in Changes(given, todays_grid(given, scenario), result, result.plan).parts() if part[1]]
+    parts = [part for part in Changes(given, base_case_grid(given, scenario), result, result.plan).parts() if part[1]]
     title = f"Plan: {scenario.name or 'unnamed'}. Grid: {given.name}."
     by_hand = [change.words for _, changes in parts for change in changes if change.key is None]
     lines = [line for text in _preface(program, title, result, by_hand) for line in _comment(program, text)]

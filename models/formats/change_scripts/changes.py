@@ -23,8 +23,8 @@ class Change(NamedTuple):
 class Changes:
     """It follows what the case holds, so that each part has only what differs from the part before."""
 
-    def __init__(self, given: Grid, today: Grid, result: Result, plan: Plan) -> None:
-        self._given, self._grid, self._result, self._plan = given, today, result, plan
+    def __init__(self, given: Grid, base_case: Grid, result: Result, plan: Plan) -> None:
+        self._given, self._grid, self._result, self._plan = given, base_case, result, plan
         self._branches = {each.id: each for each in given.branches}
         self._units, self._shunts = {u.id: u for u in given.generators}, {s.id: s for s in given.shunts}
         self._bus_names = {bus.id: bus.name for bus in given.buses}

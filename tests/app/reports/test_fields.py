@@ -38,7 +38,7 @@ def test_ids_are_read_as_they_are_typed_or_pasted(typed, meant):
 
 @given(st.lists(st.text(min_size=1), min_size=1))
 def test_any_ids_come_back_as_they_were(values):
-    field = plan_fields.TODAY[0]
+    field = plan_fields.BASE_CASE[0]
     assert field.value(field.text(values)) == values
 
 
