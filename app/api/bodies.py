@@ -43,9 +43,7 @@ _RECORD_FIELDS: dict[str, dict[str, Any]] = {
 }
 RECORD_FILES = _multipart(
     "RecordFiles",
-    file=_files(
-        MAX_RECORD_FILES, "IAGA-2002, CSV of the magnetic or the electric field, SWPC's GeoJSON, or B3D: consecutive."
-    ),
+    file=_files(MAX_RECORD_FILES, "Consecutive IAGA-2002, SuperMAG, IMAGE, NERC, CSV, SWPC GeoJSON or B3D files."),
     **_RECORD_FIELDS,
 )
 GRID_FILES = _multipart(

@@ -277,7 +277,10 @@ def tpl007(
 
 @_command
 def record(
-    files: Annotated[list[Path], Argument(metavar="FILE...", help="Consecutive IAGA-2002, CSV, GeoJSON or B3D files.")],
+    files: Annotated[
+        list[Path],
+        Argument(metavar="FILE...", help="Consecutive IAGA-2002, SuperMAG, IMAGE, NERC, CSV, GeoJSON or B3D files."),
+    ],
     earth_model: flags.Earth = None,
     units: flags.Units = None,
     axes: flags.Axes = None,

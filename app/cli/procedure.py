@@ -46,7 +46,8 @@ def run_procedure(
     for destination in filter(None, [report, *scripts]):
         check_writable(destination)
     with runner_at(url) as runner:
-        record_id = runner.add_record(record.load()).id if record.is_given() else None
+        with record.at_flags():
+            record_id = runner.add_record(record.load()).id if record.is_given() else None
         if given.keys().isdisjoint({"id", "rows"}):
             give_grid(runner, given.get("base"), ["base"], grid)
             give_contingencies(runner, given.get("base"), contingencies)

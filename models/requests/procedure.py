@@ -70,7 +70,7 @@ def planned_procedure(saved: object) -> ProcedureWithResults:
     try:
         return ProcedureWithResults.model_validate(saved)
     except ValidationError:
-        raise refused("This is not a planned procedure. Give it whole, as the library or --output saved it.") from None
+        raise refused("This is not a planned procedure. Give it whole, as the library or --json saved it.") from None
 
 
 def row_title(level: str, load_scale: float) -> str:

@@ -28,7 +28,7 @@ class RecordPage(Page):
 
 @router.post("", status_code=201, response_model=RecordSummary, responses=documented(413), openapi_extra=_BODY)
 async def add_record(service: Service, request: Request) -> Response:
-    """Stores a storm's geoelectric field, from IAGA-2002, CSV, GeoJSON or B3D files. A stored record never changes."""
+    """Stores a storm's geoelectric field, from magnetometers or field maps. A stored record never changes."""
     files, options = await read_record_files(request)
     record_id, reply = await store_record(service, files, options)
     reply.headers["Location"] = f"/records/{record_id}"
