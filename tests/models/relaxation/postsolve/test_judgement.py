@@ -67,6 +67,12 @@ def test_switching_nothing_is_not_enough_and_the_last_resort_is_given():
     assert [load.id for load in result.storm_check.load_to_shed] == ["4"]
 
 
+def test_a_peak_that_the_rms_makes_rare_is_still_checked_under_ac():
+    storm = {"peak_v_per_km": 20, "rms_v_per_km": 0.1}
+    result = models.solve(quick_secure(case="no_switching", storm=storm, options=COARSE))
+    assert "ac_shed_at_peak" in [note.code for note in result.warnings]
+
+
 @pytest.mark.parametrize("keep_closed", [[], ["L1"]])
 def test_a_secure_plan_that_is_sent_back_is_judged_the_same(keep_closed):
     request = with_spares() | {"available": {"branches": ["L4"], "generators": ["G2"]}}
