@@ -875,7 +875,7 @@ def _subtract_product(_: Any, target: Any, row: Any, left: Any, right: Any, entr
 
 @_compiled
 def _substitute(pattern: Pattern, factors: _Factors, known: Floats) -> None:
-    """Solves in place."""
+    """Solves in place. It reads the upper factor from its very end, so that the processor can fetch ahead."""
     lower, upper, inverse = factors.lower, factors.upper, factors.inverse
     for own in range(len(known)):
         p, q = known[own, 0], known[own, 1]
@@ -889,7 +889,8 @@ def _substitute(pattern: Pattern, factors: _Factors, known: Floats) -> None:
         )
     for own in range(len(known) - 1, -1, -1):
         p, q = known[own, 0], known[own, 1]
-        for entry in range(pattern.upper_start[own], pattern.upper_start[own + 1]):
+        for index in range(pattern.upper_start[own + 1], pattern.upper_start[own], -1):
+            entry = np.uintp(index - 1)
             angle, voltage = known[pattern.upper_place[entry], 0], known[pattern.upper_place[entry], 1]
             p -= upper[entry, 0] * angle + upper[entry, 1] * voltage
             q -= upper[entry, 2] * angle + upper[entry, 3] * voltage
