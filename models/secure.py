@@ -15,7 +15,7 @@ from models.planning.search import Search
 from models.planning.trials import Trial, with_move
 from models.results import ac_check, warnings
 from models.results.checks import extended, with_currents, with_findings
-from models.results.endings import ending, ending_with_no_plan, failure
+from models.results.endings import ending, ending_with_no_plan, failure, why_it_passed
 from models.results.steps import plan_of
 from models.results.verdict import with_verdict
 from models.results.worst_case import baseline_fields, cost_fields, vertex_at
@@ -87,13 +87,7 @@ class _Solve:
             Search(rules, incumbent).run(study.actions_of(self._earlier.plan) if self._earlier.plan else Actions())
             reason: StopReason = "no_progress"
         except OutOfTimeError:
-            reason = (
-                "cancelled"
-                if self._end.cancelled()
-                else "work_limit"
-                if self._searching.work_runs_out_first
-                else "time_limit"
-            )
+            reason = why_it_passed(self._searching)
         except SolverError as error:
             study.failures.record("searching, which ended the search", error)
             reason = "solver_failure"

@@ -5,7 +5,7 @@ import pytest
 
 import models
 from tests.support.records import iaga, series_csv, storm_field
-from tests.support.requests import quick
+from tests.support.requests import quick, quick_procedure
 
 GRID = "epri21-quebec"
 
@@ -24,6 +24,11 @@ def test_a_record_is_read_here_or_stored_on_a_service(stormswitch, where):
     assert json.loads(run.out) == models.read_record("day.min", earth_model=layers).summary().model_dump(mode="json")
     run = stormswitch("record", "bare.csv", *where)
     assert (run.code, run.out, run.err.split(":")[0]) == (2, "", "--units")
+
+
+def test_a_procedures_record_is_refused_at_its_flag(stormswitch):
+    run = stormswitch("procedure", quick_procedure(), "--record", "day.min")
+    assert (run.code, run.err.split(":")[0]) == (2, "--earth-model")
 
 
 def test_a_magnetometers_record_converts_to_the_same_one(stormswitch):
