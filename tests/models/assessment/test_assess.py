@@ -168,7 +168,7 @@ def changed(kind, index, **fields):
         (meshed_grid(), {"open_branches": ["L1", "L2", "L4", "L5"]}, "review", "islands"),
         (meshed_grid(), {"load_scale": 0.1}, "review", "less than their pmin_mw"),
         (changed("generators", None, pmax_mw=200.0), {"load_scale": 1.2}, "review", "more than their pmax_mw"),
-        (changed("generators", None, output_mw=None, voltage_pu=None), {}, "review", "flatters"),
+        (changed("generators", None, output_mw=None, voltage_pu=None), {}, "review", "flatter the grid"),
         (changed("lines", None, dc_ohm=None), {}, "review", "no all-clear"),
         (changed("transformers", None, k_pu=0.0), {}, "review", "k_pu of 0"),
         (changed("transformers", None, windings="delta-delta", high_ohm=None, low_ohm=None), {}, "review", "no trans"),
