@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from itertools import count as counter
 
 from app.reports import redispatch
-from app.reports.states import Cover, States
+from app.reports.states import IN_A_FIELD, Cover, States
 from app.reports.summary import Summary
 from app.reports.text import amperes, capitalised, joined
 from models.procedures.steps import stand_down
@@ -44,16 +44,14 @@ class Instructions:
         self.restoration = list(self._restoration())
         self._cover = Cover(summary.names)
         self.start = list(self._start())
-        self.steps = [*self._all_steps(), *self._last_orders()]
+        in_a_field = [IN_A_FIELD] * bool(self.is_checked and (self._steps or result.final_redispatch))
+        self.steps = [*in_a_field, *self._all_steps(), *self._last_orders()]
 
     def _start(self) -> Iterator[str]:
         if (base := self._result.today) is None:
             return
         yield f"- Expect {self._states.expected(base)}. If the grid differs, or a generator's output does, plan again."
-        yield (
-            "- The readings to expect and to abort at are with no field. Once GIC flows, voltages are lower: then "
-            "judge a step by the change that it makes, and do not undo one that raised them."
-        )
+        yield "- The readings to expect and to abort at are with no field."
         if self.is_checked and (self._steps or self._result.final_redispatch):
             yield "- Besides each step's own limits, abort if it causes any new voltage or loading violation."
         states = [*(step.after for step in self._steps), self._result.final_state]
@@ -162,7 +160,7 @@ class Instructions:
         if unchecked := [f"R{step.step}" for step in self._restoring if step.after is None]:
             yield f"No power flow confirms {joined(unchecked)}: check each state before you switch."
         else:
-            yield "Each state keeps the limits with no field. To abort, undo the last instruction and plan again."
+            yield "Each state keeps the limits with no field. To abort one of these steps, undo it and plan again."
         if self._follows_a_plan:
             stop = f"stop after step R{own}, and then " * bool(own)
             yield f"It also undoes earlier plans. In an abort, leave those: {stop}take back only this plan's orders."

@@ -23,7 +23,7 @@ class Outages:
             return f"Contingencies were not checked{', as options.outages is none' if asked else ''}."
         finding = f"The plan makes {f'{len(self.dangerous):,}' if self.dangerous else 'none'} of them dangerous."
         if not self.dangerous:
-            finding += " That compares it with the base case, and does not show that the grid survives each."
+            finding += " Some may be so already, so this does not show that the grid survives each."
         if summary is None or (summary.count and not summary.solved_by_ac):
             return f"Contingencies were checked by DC power flow alone. {finding}"
         some_only = f", {summary.solved_by_ac:,} of them" if summary.solved_by_ac < summary.count else ""

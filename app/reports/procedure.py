@@ -15,7 +15,7 @@ from app.reports.redispatch import net_orders, totals
 from app.reports.runbook import runbook_lines
 from app.reports.solves import Solve
 from app.reports.templating import render
-from app.reports.text import capitalised, heading, orders_to, plain, utc
+from app.reports.text import capitalised, count, heading, orders_to, plain, utc
 from app.store.records import UNFINISHED, Outline, StoredProcedure
 from models.bundled import find_bundled
 from models.procedures.check import given_grid
@@ -43,10 +43,11 @@ _LOADS_A_TABLE = 4  # what fits across a sheet
 _DIGEST_LENGTH = 16
 _SIGNERS, _BLANKS = ("Prepared by", "Checked by", "Approved by"), ("Name", "Date", "Signature")
 _HOW_TO_USE = (
-    "Take the levels in order, each from the one below. Use the first column whose load is at or above the present "
-    "one, and stay in that column until you have stood down. If the load is above the last column's, or the grid or "
-    "its outages are not as assumed, plan again."
+    "Finish each level before you start the next. Use the first column whose load is at or above the highest that you "
+    "expect before you stand down, and stay in that column. If the load passes that column's, or the grid or its "
+    "outages are not as assumed, plan again."
 )
+_BEFORE_SIGNING = "Before you sign, read STILL AT RISK and NOTES ON THE INPUT on every sheet."
 _ON_THE_STEPS = {
     "carry_out": "Carry out these steps",
     "not_enough": "These steps are safe, but not enough",
@@ -62,13 +63,14 @@ class _Sheet(NamedTuple):
     lines: list[str]
     load_mw: float
     orders: str
+    over_limit_count: int
     made_at: datetime | None
     versions: list[str]
 
 
 def trigger_words(when: Trigger) -> str:
     noaa = [f"a warning or an alert of {g_in_words(when.g_at_least)}, or higher"] if when.g_at_least else []
-    monitors = [f"{when.neutral_a_at_least:g} A or more in a monitored neutral"] if when.neutral_a_at_least else []
+    monitors = [f"{when.neutral_a_at_least:g} A or more in any monitored neutral"] if when.neutral_a_at_least else []
     return "; or ".join([*noaa, *monitors])
 
 
@@ -79,7 +81,8 @@ def row_words(row: ProcedureRow, sheet: _Sheet | None) -> str:
     orders = [sheet.orders] if sheet else orders_to(row.ordered_generators or [])
     steps = "; ".join(filter(None, [actions(Outline(steps=row.steps)), *orders])) or "no action"
     field = "" if row.withstood_v_per_km is None else f" Withstands {field_in_words(row.withstood_v_per_km)}."
-    return f"{capitalised(steps)}.{field}"
+    over = sheet.over_limit_count if sheet else 0
+    return f"{capitalised(steps)}.{field}" + f" Leaves {count(over, 'transformer')} over the GIC limit." * bool(over)
 
 
 def check_fields(procedure: PlannedProcedure) -> list[Field]:
@@ -120,6 +123,7 @@ def procedure_text(procedure: PlannedProcedure, find_solve: SolveFinder, find_gr
                 state = spelt(row.verdict) if row.status == "succeeded" else row.status
                 lines.append(f"- {loads[row.load_scale]}: {state}. {row_words(row, sheets[number])}".rstrip())
     lines += ["", "REVISION AND APPROVAL", *(f"{label}: {words}" for label, words in revision.items())]
+    lines += [_BEFORE_SIGNING]
     lines += [f"{signer:12}" + "".join(f"  {blank} {'_' * 14}" for blank in _BLANKS) for signer in _SIGNERS]
     for sheet in sheets.values():
         lines += ["", "=" * 80, sheet.title, *sheet.lines]
@@ -144,6 +148,7 @@ def procedure_page(
         procedure=procedure,
         stored_id=procedure.id if isinstance(procedure, StoredProcedure) else None,
         revision=_revision(procedure, sheets, find_grid()) if is_whole else {},
+        before_signing=_BEFORE_SIGNING,
         signers=_SIGNERS,
         blanks=_BLANKS,
         how_to_use=_HOW_TO_USE,
@@ -197,6 +202,7 @@ def _sheets(
                 lines=list(_sheet_lines(procedure.levels[index // loads].when, below, solve)),
                 load_mw=load_mw,
                 orders=f"give orders to {totals(orders)}" if orders else "",
+                over_limit_count=sum(unit.over_limit for unit in solve.result.transformers or []),
                 made_at=solve.origin.made_at,
                 versions=[each.version for each in solve.result.versions or [] if each.name == "stormswitch"],
             )
@@ -222,7 +228,7 @@ def _sheet_lines(when: Trigger, below: list[ProcedureRow], solve: Solve) -> Iter
     ]
     if before:
         withstood = field_in_words(before.withstood_v_per_km)
-        standing_down.append(f"The grid then withstands {withstood}. Wait while a check of the monitors shows more.")
+        standing_down.append(f"Do not stand down while the monitors imply more than {withstood}.")
     yield from runbook_lines(solve.problem, solve.result, solve.origin, standing_down)
 
 

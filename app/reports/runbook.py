@@ -72,8 +72,9 @@ def _instructions(problem: Problem, result: Result, summary: Summary, standing_d
 
 
 def _transformers_to_watch(result: Result, summary: Summary) -> list[str]:
-    """Every one that the plan leaves over its limit, the largest current first."""
-    over, names = [unit for unit in result.transformers or [] if unit.over_limit], summary.names
+    """Every one that the plan leaves over its limit, or that may overheat under it. The largest current comes first."""
+    over = [unit for unit in result.transformers or [] if unit.over_limit or summary.may_overheat(unit)]
+    names = summary.names
     rows = [
         [
             *(unit.id, figure(unit.effective_gic_a, 1), figure(summary.limit_a[unit.id], 1)),

@@ -9,6 +9,10 @@ from models.schema.security import CalmState
 
 # A reading this much worse than expected means that the grid is not as it was modelled.
 _LOADING_MARGIN, _VOLTAGE_MARGIN_PU = 0.10, 0.02
+IN_A_FIELD = (
+    "Once GIC flows, voltages are lower than these, and a low voltage alone is no reason to abort. Then abort if a "
+    f"step lowers a voltage by {_VOLTAGE_MARGIN_PU} pu more than expected. The other limits still hold."
+)
 _TIGHT_PU = 0.005
 _NOTABLE_MVA = 1.0  # the balance rule's own tolerance
 # By unit, and whether the bus is short of it.

@@ -14,7 +14,7 @@ from models.gic.screening import screening_limits_a
 from models.results.risks import in_the_storm, risks_left, what_it_would_take
 from models.schema.base import Note
 from models.schema.problem import Problem
-from models.schema.result import Result
+from models.schema.result import Result, TransformerExposure
 from models.storms.nerc import HOT_SPOT_LIMIT_C
 
 _HEADLINES = {
@@ -141,9 +141,14 @@ class Summary:
                 f"{amperes(self.peak_before_a)} without the plan: do not pause there."
             )
 
+    @staticmethod
+    def may_overheat(unit: TransformerExposure) -> bool:
+        """By NERC's screening table, which gives no figure for the largest currents."""
+        return unit.hot_spot_c is None or unit.hot_spot_c > HOT_SPOT_LIMIT_C
+
     def _hot_spots(self) -> Iterator[str]:
         units = self._result.transformers or []
-        hot = {unit.id: unit.hot_spot_c for unit in units if unit.hot_spot_c and unit.hot_spot_c > HOT_SPOT_LIMIT_C}
+        hot = {unit.id: unit.hot_spot_c for unit in units if unit.hot_spot_c and self.may_overheat(unit)}
         span = " to ".join(dict.fromkeys(f"{end(hot.values(), default=0):.0f}" for end in (min, max)))
         off_scale = [unit.id for unit in units if unit.hot_spot_c is None]
         findings = [
@@ -152,8 +157,8 @@ class Summary:
         ]
         if findings:
             yield (
-                f"Hot spots may pass {HOT_SPOT_LIMIT_C:g} °C. NERC's screening table, a bound only in its benchmark "
-                f"event, {', and '.join(findings)}."
+                f"Hot spots may pass {HOT_SPOT_LIMIT_C:g} °C, so a thermal study is needed. NERC's screening table "
+                f"{', and '.join(findings)}. It is a bound only in NERC's benchmark event."
             ) + (" A replay of the storm's record gives its own." if self._problem.storm.record_id else "")
 
     def warnings(self) -> list[Note]:

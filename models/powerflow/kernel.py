@@ -890,10 +890,10 @@ def _substitute(pattern: Pattern, factors: _Factors, known: Floats) -> None:
     for own in range(len(known) - 1, -1, -1):
         p, q = known[own, 0], known[own, 1]
         for index in range(pattern.upper_start[own + 1], pattern.upper_start[own], -1):
-            entry = np.uintp(index - 1)
-            angle, voltage = known[pattern.upper_place[entry], 0], known[pattern.upper_place[entry], 1]
-            p -= upper[entry, 0] * angle + upper[entry, 1] * voltage
-            q -= upper[entry, 2] * angle + upper[entry, 3] * voltage
+            block = np.uintp(index - 1)
+            angle, voltage = known[pattern.upper_place[block], 0], known[pattern.upper_place[block], 1]
+            p -= upper[block, 0] * angle + upper[block, 1] * voltage
+            q -= upper[block, 2] * angle + upper[block, 3] * voltage
         known[own, 0], known[own, 1] = p, q
 
 

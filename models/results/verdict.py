@@ -176,4 +176,4 @@ def _assurances(problem: Problem, result: Result) -> Iterator[str]:
         count = result.outage_summary.count
         yield f"None of {count:,} contingencies is made worse than the rules allow, before the storm or in it."
     if result.outage_summary and (count := len(result.outage_summary.unsolvable)):
-        yield f"As in the base case, {count:,} of the contingencies take a voltage under 0.9 pu even with no field."
+        yield f"With or without the plan, {count:,} of the contingencies take a voltage under 0.9 pu with no field."

@@ -66,7 +66,9 @@ def test_the_table_gives_the_load_and_the_orders_in_mw(planned):
     unit = result["plan"]["generators"][0]
     unit["dispatch_mw"], unit["voltage_pu"] = unit["present_mw"] - 25, unit["present_voltage_pu"]
     result["final_redispatch"] = [move(unit["id"], unit["present_mw"], unit["dispatch_mw"])]
+    result["transformers"][0]["over_limit"] = True
     text = printed(saved)
+    assert "V/km. Leaves 1 transformer over the GIC limit.\n" in text
     assert "- Load × 1, 400 MW: carry out. Open L1; give orders to 1 generator (25.0 MW down). Withstands" in text
     assert "\nLevel Act at load × 1, 400 MW\n" in text
 

@@ -252,7 +252,7 @@ def test_a_step_that_raises_the_largest_gic_and_the_hot_spots_are_said_at_the_to
     problem = secure_problem()
     risks = show(render_report("abc", problem, secure_result(problem))).inner_text("#risks")
     assert "After step 1 the largest GIC would be 420 A, against 394 A without the plan" in risks
-    hot = "a bound only in its benchmark event, gives 220 to 235 °C in transformers T8, T9, T10 and T11, and is off"
+    hot = "screening table gives 220 to 235 °C in transformers T8, T9, T10 and T11, and is off"
     assert hot in show(render_report("abc", *severe)).inner_text("#risks")
     assert hot in render_runbook("abc", *severe)
 

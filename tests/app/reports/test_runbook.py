@@ -173,12 +173,13 @@ def test_every_transformer_left_over_its_limit_is_named_with_its_current_and_wha
     units = [
         dict(unit) | {"id": name, "effective_gic_a": 89 + 10 * at, "over_limit": at > 1} for at, name in enumerate(ids)
     ]
+    units[0]["hot_spot_c"], units[1]["hot_spot_c"] = 190.0, 210.0  # Both are under their limit, but one may overheat.
     result = secure_result(problem, transformers=units)
     result = result.model_copy(update={"warnings": list(over_limit(problem, result.transformers))})
     text = render_runbook("abc", problem, result)
     section = text.partition("\nIN THE STORM\n")[2].partition("\n\n")[0]
     rows = [line.split()[:4] for line in section.splitlines() if line.startswith("  ")][1:]
-    assert rows == [[ids[at], f"{89 + 10 * at}.0", "100.0", "394.0"] for at in range(11, 1, -1)]
+    assert rows == [[ids[at], f"{89 + 10 * at}.0", "100.0", "394.0"] for at in range(11, 0, -1)]
     assert "Monitor the GIC and the temperatures of each transformer below, and follow its owner's limits." in section
     assert "Do not take one out unchecked" in section
     assert f"over their GIC limit: {', '.join(ids[:1:-1])}.\n" in text
@@ -485,4 +486,6 @@ def test_a_blackout_is_said_with_the_decision():
 
 
 def test_it_says_that_the_states_on_the_way_were_not_checked_against_outages(secure):
-    assert "\nSTEPS\nContingencies were checked only with the whole plan in place" in secure
+    in_a_field, between_steps = secure.partition("\nSTEPS\n")[2].splitlines()[:2]
+    assert "a low voltage alone is no reason to abort" in in_a_field
+    assert between_steps.startswith("Contingencies were checked only with the whole plan in place")
