@@ -33,8 +33,11 @@ def test_the_severe_storm_gets_its_proven_plan_which_reads_the_same_after_a_rest
     assert all(result["plan"]["open_branches"][0] in text for text in texts)
 
     started = service.api.descendants()
+    # Python's own resource tracker ends only once it sees that its parent has.
+    trackers = [each for each in started if is_alive(each) and "resource_tracker" in str(each.cmdline())]
     assert service.api.end(signal.SIGTERM) == 0
-    assert not any(map(is_alive, started))
+    assert not any(is_alive(each) for each in started if each not in trackers)
+    wait_gone(*trackers)
     service.start()
     assert [service.client.get(path).text for path in paths] == texts
 
