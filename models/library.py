@@ -13,12 +13,12 @@ from models.clock import NO_DEADLINE
 from models.requests.after import going_on_from
 from models.requests.assessment import Subject, resolve_assessment
 from models.requests.procedure import expand_procedure, planned_procedure
-from models.requests.scenario import resolve_scenario, unknown_grid
+from models.requests.scenario import Resolver, resolve_scenario, unknown_grid
 from models.schema.assessment import Assessment
 from models.schema.base import Note, distinct_notes
 from models.schema.contingency import NamedContingency
 from models.schema.estimate import Estimate
-from models.schema.faults import InvalidInputError, fault_at, refused, shown
+from models.schema.faults import refused, shown
 from models.schema.grid import Grid
 from models.schema.problem import Problem
 from models.schema.procedure import CheckRequest, Procedure, ProcedureCheck, ProcedureWithResults
@@ -76,7 +76,7 @@ def plan_procedure(
     should_stop: Callable[[], bool] | None = None,
 ) -> ProcedureWithResults:
     """Plans each level at each load, going on from the level below. The rest is as in `solve`."""
-    expanded = expand_procedure(_plain(request), find_bundled, find_record := _finder(records))
+    expanded = expand_procedure(_plain(request), Resolver(find_bundled, find_record := _finder(records)))
     from models.procedures.in_turn import plan_in_turn
     from models.solver import solve_problem
 
@@ -128,7 +128,7 @@ def build_model(request: Mapping[str, Any] | Scenario, *, records: Sequence["Sto
         data["case"] = "robust"
     problem = resolve_scenario(data, find_bundled, _finder(records)).problem
     if problem.case in _WHY_NO_MODEL:
-        raise InvalidInputError([fault_at(["case"], f'case "{problem.case}" {_WHY_NO_MODEL[problem.case]}')])
+        raise refused(f'case "{problem.case}" {_WHY_NO_MODEL[problem.case]}', "case")
     from models.relaxation.formulation.extensive_form import extensive_form
 
     return extensive_form(problem)

@@ -8,7 +8,7 @@ import pytest
 from models.bundled import find_bundled
 from models.gic.screening import screen
 from models.requests.procedure import expand_procedure
-from models.requests.scenario import resolve_scenario
+from models.requests.scenario import Resolver, resolve_scenario
 from models.requests.study import expand_study
 from models.storms.table import STORM_TABLE
 from tests.support.data import REPOSITORY, paper_grid
@@ -28,9 +28,11 @@ def blocks(page, language):
 def test_a_request_in_the_docs_is_accepted(text):
     request = json.loads(text)
     if "sweep" in request:
-        assert len(expand_study(request, find_bundled).rows) > 1
+        assert len(expand_study(request, Resolver(find_bundled)).rows) > 1
     elif "levels" in request:
-        assert len(expand_procedure(request, find_bundled).rows) == len(request["levels"]) * len(request["load_scales"])
+        assert len(expand_procedure(request, Resolver(find_bundled)).rows) == len(request["levels"]) * len(
+            request["load_scales"]
+        )
     elif "grid_id" in request:
         assert resolve_scenario(request, find_bundled).problem.storm.peak_v_per_km > 0
     else:

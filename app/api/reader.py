@@ -15,6 +15,7 @@ from app.store.tables import could_be_id
 from models.bundled import find_bundled
 from models.formats.text import load_json
 from models.requests.after import Earlier
+from models.requests.scenario import Resolver
 from models.schema.base import Note
 from models.schema.contingency import ContingencyList, ContingencyListSummary
 from models.schema.grid import Grid
@@ -56,6 +57,12 @@ class Reader:
             if self._left_bytes is not None:
                 self.admit(size(connection, key))
             return query(connection, key)
+
+    def resolver(self) -> Resolver:
+        """For a submission. A limit by heat takes seconds, and is left to the worker."""
+        return Resolver(
+            self.find_grid, self.find_record, heat_limits=False, find_list=self.find_list, find_result=self.find_result
+        )
 
     def find_grid(self, grid_id: str) -> tuple[Grid, list[Note]] | None:
         """A bundled or stored grid."""

@@ -17,7 +17,7 @@ from models.procedures.check import check_with_results
 from models.procedures.in_turn import plan_in_turn
 from models.requests.after import ResultFinder
 from models.requests.procedure import expand_procedure, planned_procedure
-from models.requests.scenario import ResolvedScenario, resolve_scenario, unknown_grid
+from models.requests.scenario import ResolvedScenario, Resolver, resolve_scenario, unknown_grid
 from models.requests.study import expand_study
 from models.schema.base import Note
 from models.schema.faults import refused
@@ -70,7 +70,7 @@ class LocalRunner:
 
     def study(self, request: object, on_progress: Callable[[list[StudyRow]], None]) -> Studied:
         """One scenario after another: a solve uses every core itself."""
-        pointers, scenarios = expand_study(request, self._find_grid, self._records.get)
+        pointers, scenarios = expand_study(request, Resolver(self._find_grid, self._records.get))
         scenarios = [(values, self._with_list_notes(resolved)) for values, resolved in scenarios]
 
         def row(index: int, result: Result) -> StudyRow:
@@ -102,7 +102,7 @@ class LocalRunner:
     def procedure(self, given: dict[str, Any]) -> dict[str, Any]:
         if "rows" in given:
             return planned_procedure(given).model_dump(mode="json")
-        expanded = expand_procedure(given, self._find_grid, self._records.get)
+        expanded = expand_procedure(given, Resolver(self._find_grid, self._records.get))
         expanded = expanded._replace(rows=[(values, self._with_list_notes(each)) for values, each in expanded.rows])
 
         def solve(problem: Problem) -> Result:

@@ -7,15 +7,13 @@ from typing import Any, NamedTuple
 
 from pydantic import ValidationError
 
-from models.requests.contingencies import ListFinder, no_lists
-from models.requests.scenario import GridFinder, ResolvedScenario, Resolver, salvage_scenario
+from models.requests.scenario import ResolvedScenario, Resolver, salvage_scenario
 from models.requests.study import expand_study
 from models.schema.faults import Fault, InvalidInputError, fault_at, refused, shown
 from models.schema.pointers import is_within
 from models.schema.procedure import Procedure, ProcedureLevel, ProcedureWithResults
 from models.schema.result import Result
 from models.schema.validation import salvage
-from models.storms.recorded import RecordFinder, no_records
 
 POINTERS = ["/storm", "/load_scale"]
 
@@ -28,14 +26,7 @@ class ExpandedProcedure(NamedTuple):
     rows: list[tuple[list[Any], ResolvedScenario]]
 
 
-def expand_procedure(
-    data: object,
-    find_grid: GridFinder,
-    find_record: RecordFinder = no_records,
-    *,
-    heat_limits: bool = True,
-    find_list: ListFinder = no_lists,
-) -> ExpandedProcedure:
+def expand_procedure(data: object, resolver: Resolver) -> ExpandedProcedure:
     """Takes the request's plain data. Raises InvalidInputError."""
     if not isinstance(data, dict) or not isinstance(base := data.get("base"), dict):
         raise InvalidInputError(salvage(Procedure, data)[1])
@@ -45,9 +36,7 @@ def expand_procedure(
     values = [level["storm"] for level in data["levels"]], asked.load_scales or [base.get("load_scale", 1.0)]
     sweep = [{"pointer": pointer, "values": each} for pointer, each in zip(POINTERS, values, strict=True)]
     try:
-        study = expand_study(
-            {"base": base, "sweep": sweep}, find_grid, find_record, heat_limits=heat_limits, find_list=find_list
-        )
+        study = expand_study({"base": base, "sweep": sweep}, resolver)
     except InvalidInputError as error:
         raise InvalidInputError(_in_procedure(fault, bool(asked.load_scales)) for fault in error.faults) from None
     scenarios, count = [resolved.scenario for _, resolved in study.rows], len(values[1])

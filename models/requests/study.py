@@ -7,10 +7,8 @@ from itertools import combinations, compress, product
 from typing import Any, NamedTuple
 
 from models.collector import collector_paused
-from models.requests.after import ResultFinder, no_results
-from models.requests.contingencies import ListFinder, no_lists
 from models.requests.inline_grids import InlineGrids
-from models.requests.scenario import GridFinder, ResolvedScenario, Resolver
+from models.requests.scenario import ResolvedScenario, Resolver
 from models.schema.base import has
 from models.schema.faults import Fault, InvalidInputError, fault_at, shown
 from models.schema.limits import MAX_FAULTS, MAX_STUDY_BUSES, MAX_STUDY_SCENARIOS
@@ -19,7 +17,6 @@ from models.schema.references import entries
 from models.schema.scenario import Scenario
 from models.schema.study import Study, Sweep
 from models.schema.validation import salvage
-from models.storms.recorded import RecordFinder, no_records
 
 
 class ExpandedStudy(NamedTuple):
@@ -28,15 +25,7 @@ class ExpandedStudy(NamedTuple):
 
 
 @collector_paused()
-def expand_study(
-    data: object,
-    find_grid: GridFinder,
-    find_record: RecordFinder = no_records,
-    *,
-    heat_limits: bool = True,
-    find_list: ListFinder = no_lists,
-    find_result: ResultFinder = no_results,
-) -> ExpandedStudy:
+def expand_study(data: object, resolver: Resolver) -> ExpandedStudy:
     """Takes the request's plain data. Raises InvalidInputError with every fault of every combination."""
     if not isinstance(data, dict) or not isinstance(base := data.get("base"), dict):
         raise InvalidInputError(salvage(Study, data)[1])
@@ -57,7 +46,6 @@ def expand_study(
     if any(_overlaps(axes)):
         raise InvalidInputError(faults)
 
-    resolver = Resolver(find_grid, find_record, heat_limits, find_list=find_list, find_result=find_result)
     requests = list(_requests(base, axes))
     if sum(_bus_count(each.request, resolver) for each in requests) > MAX_STUDY_BUSES:
         detail = f"The study's scenarios may have at most {MAX_STUDY_BUSES:,} buses together. Split the study."

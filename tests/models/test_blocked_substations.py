@@ -3,7 +3,7 @@ import pytest
 import models
 from app.reports import render_case, render_report, render_runbook
 from models.bundled import find_bundled
-from models.requests.scenario import resolve_scenario
+from models.requests.scenario import Resolver, resolve_scenario
 from models.requests.study import expand_study
 from tests.support.data import paper_grid, shared_data
 from tests.support.requests import quick, severe, sweep
@@ -52,7 +52,7 @@ def test_an_unknown_substation_is_refused_by_its_place():
 
 
 def test_a_study_sweeps_the_blockers():
-    _, rows = expand_study(sweep(severe(), "/blocked_substations", [[], ["S6"]]), find_bundled)
+    _, rows = expand_study(sweep(severe(), "/blocked_substations", [[], ["S6"]]), Resolver(find_bundled))
     assert [row.problem.grid for _, row in rows] == [paper_grid(), models.Grid(**unearthed("S6"))]
 
 

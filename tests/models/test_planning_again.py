@@ -9,7 +9,7 @@ from models.assessment.assessor import assess
 from models.bundled import find_bundled
 from models.requests.after import going_on_from
 from models.requests.assessment import Subject
-from models.requests.scenario import resolve_scenario
+from models.requests.scenario import Resolver, resolve_scenario
 from models.requests.study import expand_study
 from tests.support.grids import generator, line, random_grid, small_grid
 
@@ -321,4 +321,4 @@ def test_a_study_counts_the_buses_of_a_grid_that_comes_through_after(first, monk
     base, find_result = going_on_from({"after": WHOLE, "storm": STORM}, first)
     study = {"base": base, "sweep": [{"pointer": "/load_scale", "values": [0.9, 1]}]}
     with pytest.raises(models.InvalidInputError, match="buses together"):
-        expand_study(study, find_bundled, find_result=find_result)
+        expand_study(study, Resolver(find_bundled, find_result=find_result))

@@ -55,9 +55,7 @@ async def queue_procedure(service: Context, body: bytes, key: str | None) -> Rec
 
 
 def _expand(reader: Reader, data: object) -> tuple[ExpandedStudy, dict[str, Any]]:
-    name, load_scales, levels, rows = expand_procedure(
-        data, reader.find_grid, reader.find_record, heat_limits=False, find_list=reader.find_list
-    )
+    name, load_scales, levels, rows = expand_procedure(data, reader.resolver())
     plain_levels = [level.model_dump(mode="json") for level in levels]
     return ExpandedStudy(POINTERS, rows), {"name": name, "load_scales": load_scales, "levels": plain_levels}
 

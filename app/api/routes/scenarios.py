@@ -15,7 +15,7 @@ from app.api.replies import json_reply, see_other, wants_a_page
 from app.store import jobs, procedures, scenarios, sizes, submissions, tables
 from app.store.records import UNFINISHED, Receipt, StoredResult, StoredScenario
 from app.store.results import read_result, read_summary
-from models.requests.scenario import resolve_scenario
+from models.requests.scenario import salvage_scenario
 from models.schema.scenario import Scenario
 
 router = APIRouter(prefix="/scenarios", tags=["scenarios"])
@@ -53,14 +53,7 @@ def _prepare(reader: Reader, body: bytes, key: str | None) -> submissions.Batch:
     data = reader.load_json(body)
     batch = submissions.Batch.begin(reader.database, tables.scenarios, key, data)
     if batch.earlier_id is None:
-        resolved = resolve_scenario(
-            data,
-            reader.find_grid,
-            reader.find_record,
-            heat_limits=False,
-            find_list=reader.find_list,
-            find_result=reader.find_result,
-        )
+        resolved = reader.resolver().resolve(*salvage_scenario(data))
         batch.add([(None, resolved)])
     return batch
 

@@ -55,15 +55,7 @@ async def queue_study(service: Context, body: bytes, key: str | None, expand: Ex
 
 
 def _expand(reader: Reader, data: object) -> tuple[ExpandedStudy, None]:
-    study = expand_study(
-        data,
-        reader.find_grid,
-        reader.find_record,
-        heat_limits=False,
-        find_list=reader.find_list,
-        find_result=reader.find_result,
-    )
-    return study, None
+    return expand_study(data, reader.resolver()), None
 
 
 def _prepare(

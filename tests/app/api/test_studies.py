@@ -7,6 +7,7 @@ from sqlalchemy import func, select
 from app.store import tables
 from app.store.scenarios import read_problem
 from models.bundled import find_bundled
+from models.requests.scenario import Resolver
 from models.requests.study import expand_study
 from models.schema.result import Result
 from tests.support.data import paper_grid
@@ -94,4 +95,6 @@ def test_a_study_stores_its_grid_once_and_each_row_gets_its_own_problem(client, 
     with database.read() as connection:
         assert connection.scalar(select(func.count()).select_from(tables.grids)) == 1
         problems = [read_problem(connection, row["scenario_id"]).model_dump() for row in rows]
-    assert problems == [resolved.problem.model_dump() for _, resolved in expand_study(body, find_bundled).rows]
+    assert problems == [
+        resolved.problem.model_dump() for _, resolved in expand_study(body, Resolver(find_bundled)).rows
+    ]

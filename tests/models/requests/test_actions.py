@@ -6,7 +6,7 @@ import pytest
 
 from models.bundled import find_bundled
 from models.requests.assessment import Subject, resolve_assessment
-from models.requests.scenario import resolve_scenario
+from models.requests.scenario import Resolver, resolve_scenario
 from models.requests.study import expand_study
 from models.schema.grid import Grid
 from models.schema.limits import MAX_CONTINGENCIES
@@ -166,4 +166,4 @@ def test_a_results_assessment_has_no_contingencies():
 
 def test_a_study_sweeps_contingencies():
     study = {"base": request(), "sweep": [{"pointer": "/contingencies", "values": ["all", [TOWER], []]}]}
-    assert len(expand_study(study, find_bundled).rows) == 3
+    assert len(expand_study(study, Resolver(find_bundled)).rows) == 3

@@ -6,6 +6,7 @@ import tracemalloc
 import pytest
 
 from models.bundled import find_bundled
+from models.requests.scenario import Resolver
 from models.requests.study import expand_study
 from models.schema.grid import Grid
 from models.schema.study import study_status
@@ -20,7 +21,7 @@ def study(*axes, base=BASE):
 
 
 def expand(data):
-    return expand_study(data, find_bundled)
+    return expand_study(data, Resolver(find_bundled))
 
 
 def test_the_last_pointer_varies_fastest_and_may_name_a_default():
@@ -154,7 +155,7 @@ def test_a_study_reads_its_grid_once_and_its_rows_hold_no_copies(inline):
         tracemalloc.start()
         try:
             with cProfile.Profile() as profile:
-                assert len(expand_study(data, lambda _: (stored, [])).rows) == count**2
+                assert len(expand_study(data, Resolver(lambda _: (stored, []))).rows) == count**2
             return pstats.Stats(profile).total_calls, tracemalloc.get_traced_memory()[1]
         finally:
             tracemalloc.stop()

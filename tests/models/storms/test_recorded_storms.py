@@ -7,7 +7,7 @@ import models
 from models import InvalidInputError
 from models.bundled import find_bundled
 from models.requests.assessment import Subject
-from models.requests.scenario import resolve_scenario
+from models.requests.scenario import Resolver, resolve_scenario
 from models.requests.study import expand_study
 from models.schema.assessment import DispatchedPlan
 from models.storms.heat_limit import tolerable_peak_a
@@ -164,7 +164,9 @@ def test_blockers_are_sited_against_heat_and_voltages_are_assessed_at_the_record
 def test_a_study_may_sweep_the_limit():
     base = {"grid_id": GRID, "storm": {"record_id": STORM.id}}
     study = {"base": base, "sweep": [{"pointer": "/options/hot_spot_limit_c", "values": [160, 200]}]}
-    cooler, hotter = (row.problem.options for _, row in expand_study(study, find_bundled, lambda _: STORM).rows)
+    cooler, hotter = (
+        row.problem.options for _, row in expand_study(study, Resolver(find_bundled, lambda _: STORM)).rows
+    )
     assert cooler.gic_limit_a < hotter.gic_limit_a
 
 
