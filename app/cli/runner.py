@@ -14,7 +14,7 @@ from app.cli.flags import RequestFiles
 from app.cli.record_files import RecordFiles, RecordFlags
 from app.cli.terminal import tell
 from models.requests.scenario import ResolvedScenario
-from models.schema.faults import InvalidInputError, fault_at, refused
+from models.schema.faults import refused
 from models.schema.procedure import ProcedureCheck
 from models.schema.record import RecordSummary
 from models.schema.result import Result
@@ -79,7 +79,7 @@ def give_grid(runner: Runner, scenario: object, pointer: Sequence[str], flags: G
         for field in ("grid", "grid_id"):
             if scenario.get(field) is not None:
                 detail = f"The request has a {field}, and --grid gives another grid. Leave one of them out."
-                raise InvalidInputError([fault_at((*pointer, field), detail)])
+                raise refused(detail, *pointer, field)
         scenario["grid_id"] = runner.add_grid(load_grid_files(flags))
 
 
@@ -111,7 +111,7 @@ def _give_record(runner: Runner, scenario: object, pointer: Sequence[str], flags
             record_id = runner.add_record(flags.load()).id
         if storm.get("record_id") not in (None, record_id):
             detail = "The request's storm has a record_id, and --record gives another record. Leave one of them out."
-            raise InvalidInputError([fault_at((*pointer, "storm", "record_id"), detail)])
+            raise refused(detail, *pointer, "storm", "record_id")
         storm["record_id"] = record_id
 
 

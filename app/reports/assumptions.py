@@ -99,7 +99,7 @@ def _out_of_service(problem: Problem, scenario: Scenario | None) -> str:
     grid, done = problem.grid, problem.done
     asked = scenario.out_of_service if scenario else Outages()
     taken_out = {*done.branches, *asked.branches}, {*done.generators, *asked.generators}
-    branches = [b.id for b in [*grid.lines, *grid.transformers] if not b.in_service and b.id not in taken_out[0]]
+    branches = [b.id for b in grid.branches if not b.in_service and b.id not in taken_out[0]]
     generators = [unit.id for unit in grid.generators if not unit.in_service and unit.id not in taken_out[1]]
     returned = set(last_given(done, "close")), set(last_given(done, "start"))
     named = _components(

@@ -15,8 +15,7 @@ class Names:
         self._buses = {bus.id: bus for bus in grid.buses}
         self.generators = {generator.id: generator for generator in grid.generators}
         self.shunts = {shunt.id: shunt for shunt in grid.shunts}
-        branches: list[Line | Transformer] = [*grid.lines, *grid.transformers]
-        self.branches = {branch.id: branch for branch in branches}
+        self.branches = {branch.id: branch for branch in grid.branches}
 
     def order(self, step: SwitchingStep | RestoringStep) -> str:
         """As an operator would give it."""

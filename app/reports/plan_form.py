@@ -137,7 +137,7 @@ class PlanForm(Form):
         """The address of its TPL-007 study or its replay, with all that the form says of the grid as it stands."""
         scenario = self.scenario()
         if self.inline_grid_of:
-            raise InvalidInputError([fault_at(["grid_id"], "This page needs a stored grid. Choose or upload one.")])
+            raise refused("This page needs a stored grid. Choose or upload one.", "grid_id")
         if lost := sorted(scenario.keys() - (AS_IN_A_SCENARIO - {"operating_point"}) - _NOT_OF_THE_GRID):
             detail = "A grid's own page cannot take this. Solve first, and open the page from the report."
             raise InvalidInputError(fault_at([name], detail) for name in lost)

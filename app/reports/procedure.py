@@ -15,13 +15,14 @@ from app.reports.redispatch import net_orders, totals
 from app.reports.runbook import runbook_lines
 from app.reports.solves import Solve
 from app.reports.templating import render
-from app.reports.text import capitalised, count, heading, orders_to, plain, utc
+from app.reports.text import capitalised, heading, orders_to, plain, utc
 from app.store.records import UNFINISHED, Outline, StoredProcedure
 from models.bundled import find_bundled
 from models.procedures.check import given_grid
 from models.requests.procedure import row_title, why_unusable
 from models.requests.scenario import resolve_scenario
 from models.schema.grid import Grid
+from models.schema.plurals import count
 from models.schema.procedure import (
     PlannedProcedure,
     ProcedureCheck,
@@ -202,7 +203,7 @@ def _sheets(
                 lines=list(_sheet_lines(procedure.levels[index // loads].when, below, solve)),
                 load_mw=load_mw,
                 orders=f"give orders to {totals(orders)}" if orders else "",
-                over_limit_count=sum(unit.over_limit for unit in solve.result.transformers or []),
+                over_limit_count=Outline.of(solve.result).over_limit_count,
                 made_at=solve.origin.made_at,
                 versions=[each.version for each in solve.result.versions or [] if each.name == "stormswitch"],
             )

@@ -91,7 +91,7 @@ def assumptions(replayer: Replayer, replay: Replay) -> Iterator[str]:
 def _grid_words(grid: Grid) -> Iterator[str]:
     """A result's grid has its outages, earlier steps and blockers in it, and the figures hold only with them."""
     yield from field_variation(grid, None)
-    for named in some("branch", [b.id for b in [*grid.lines, *grid.transformers] if not b.in_service], IDS_IN_A_LIST):
+    for named in some("branch", [b.id for b in grid.branches if not b.in_service], IDS_IN_A_LIST):
         yield f"Out of service or opened already: {named}."
     for named in some(
         "substation", [each.id for each in grid.substations if each.grounding_ohm is None], IDS_IN_A_LIST

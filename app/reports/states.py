@@ -6,6 +6,7 @@ from app.reports.names import Names
 from app.reports.text import capitalised
 from models.schema.problem import Problem
 from models.schema.security import CalmState
+from models.security.tolerances import NOTABLE_MW
 
 # A reading this much worse than expected means that the grid is not as it was modelled.
 _LOADING_MARGIN, _VOLTAGE_MARGIN_PU = 0.10, 0.02
@@ -14,7 +15,6 @@ IN_A_FIELD = (
     f"step lowers a voltage by {_VOLTAGE_MARGIN_PU} pu more than expected. The other limits still hold."
 )
 _TIGHT_PU = 0.005
-_NOTABLE_MVA = 1.0  # the balance rule's own tolerance
 # By unit, and whether the bus is short of it.
 _COVERS = {
     ("MW", True): "shed {} MW of customers' load",
@@ -71,7 +71,7 @@ class Cover:
         lines = []
         for key in dict.fromkeys([*wanted, *self._told]):
             amount, before = wanted.get(key, 0.0), self._told.get(key, 0.0)
-            if abs(amount - before) >= _NOTABLE_MVA:
+            if abs(amount - before) >= NOTABLE_MW:
                 bus, unit = key
                 order = _covering(amount, unit) if round(amount) else f"no longer {_covering(before, unit)}"
                 if round(amount) and round(before):

@@ -14,7 +14,7 @@ from models.requests.procedure import why_unusable
 from models.requests.scenario import base_case_grid
 from models.schema.done import After
 from models.schema.estimate import FieldFit
-from models.schema.faults import InvalidInputError, fault_at, listed, shown, suggestion
+from models.schema.faults import InvalidInputError, listed, refused, shown, suggestion
 from models.schema.grid import Grid
 from models.schema.procedure import (
     CheckRequest,
@@ -63,7 +63,7 @@ class _Check:
         self._names = [level.name for level in procedure.levels]
         if asked.level is not None and asked.level not in self._names:
             detail = f"The procedure has no level {shown(asked.level)}. {suggestion(asked.level, self._names)}"
-            raise InvalidInputError([fault_at(["level"], detail)])
+            raise refused(detail, "level")
         self._in_force = _NONE if asked.level is None else self._names.index(asked.level)
         self._load, self._load_words = _chosen_load(procedure.load_scales, asked)
         ids = [row.result_id for row in procedure.rows if row.load_scale == self._load]
@@ -221,7 +221,7 @@ def _chosen_load(loads: list[float], asked: CheckRequest) -> tuple[float, str]:
     if (load := asked.plan_load_scale) is not None:
         if load not in loads:
             detail = f"plan_load_scale must be one of the procedure's loads: {listed(map(shown, loads))}."
-            raise InvalidInputError([fault_at(["plan_load_scale"], detail)])
+            raise refused(detail, "plan_load_scale")
         return load, f"The plans are those for load × {load:g}, as asked."
     if asked.load_scale is None:
         load, why = max(loads), ", the highest, as no load was given" * (len(loads) > 1)

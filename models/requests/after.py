@@ -230,8 +230,10 @@ def _still_assumed(result: Result, grid: Grid, readings: OperatingPoint) -> list
 
 def _notes(scenario: Scenario, earlier: Earlier, plan: DonePlan, is_whole: bool) -> Iterator[Note]:
     (before, result), count = earlier, len(plan.steps)
-    detail = f"It starts after {count} of the earlier plan's {len(result.switching or [])} steps"
-    detail = detail if result.switching else "It goes on from an earlier plan that has no switching steps"
+    if result.switching:
+        detail = f"It starts after {count} of the earlier plan's {len(result.switching)} steps"
+    else:
+        detail = "It goes on from an earlier plan that has no switching steps"
     if result.final_redispatch:
         detail += f", and takes that plan's final orders as {'' if is_whole else 'not '}carried out"
     yield Note(code="planned_again", detail=f"{detail}.")

@@ -266,8 +266,9 @@ def storm_contingency_violations(
     own, earlier = planned.after(contingencies), before.after(contingencies)
     if is_screen and (found := _confirmed(own, before, contingencies)):
         return found
+    allowed = _allowed(before, contingencies)
     with np.errstate(invalid="ignore"):
-        room = _allowed(before, contingencies) - earlier.shortfall
+        room = allowed - earlier.shortfall
         is_suspect = own.shortfall - earlier.shortfall > (_SCREENED_SHARE if is_screen else _SUSPECT_SHARE) * room
     is_near = own.severity > -_SUSPECT_MARGIN_PU
     is_suspect |= is_near & (earlier.severity < np.minimum(own.severity - _SUSPECT_MARGIN_PU, 0))
@@ -275,7 +276,7 @@ def storm_contingency_violations(
         # One that matters at all may be worst in a direction that its estimate misses.
         matters = np.flatnonzero(own.shortfall > planned.shortfall + NOTABLE_MW / study.network.base_mva)
         with np.errstate(invalid="ignore"):
-            used = own.shortfall[matters] / _allowed(before, contingencies)[matters]
+            used = own.shortfall[matters] / allowed[matters]
         is_suspect[matters[np.argsort(-used, kind="stable")[:_MOST_THAT_MATTER]]] = True
         is_suspect[np.argsort(-own.severity)[:_REFINED_WORST]] = True
     suspects = [contingencies[row] for row in np.flatnonzero(is_suspect).tolist()]

@@ -34,7 +34,7 @@ from app.store.results import read_result
 from app.store.scenarios import read_given_grid, read_request
 from app.store.tables import could_be_id
 from models.formats.defaults import defaults_named
-from models.schema.faults import Fault, InvalidInputError, fault_at
+from models.schema.faults import Fault, InvalidInputError, refused
 from models.schema.grid import Grid
 from models.schema.pointers import with_value
 from models.schema.record import RecordSummary
@@ -172,7 +172,7 @@ async def _upload_record(service: Context, form: Form, files: Files) -> str:
     options = uploads.record_options(form)
     for _, layers in files.get(uploads.LAYERS, []):
         if "earth_model" in options:
-            raise InvalidInputError([fault_at(["earth_model"], "Choose an earth model or your own layers, not both.")])
+            raise refused("Choose an earth model or your own layers, not both.", "earth_model")
         options["earth_model"] = layers
     record_id, _ = await store_record(service, files[uploads.RECORD_FILES], options)
     return record_id
