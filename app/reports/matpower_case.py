@@ -99,7 +99,7 @@ class _Case:
         self._problem, self._state, self._network = problem, state, state.network
         self._numbers = _bus_numbers(state.bus_ids, state.network.bus_count)
         self._solution = {state.network.bus_index[bus.id]: bus for bus in solution or []}
-        self._open_legs = ~state.closed[state.network.leg_branch]
+        self._open_sections = ~state.closed[state.network.section_branch]
         self._voltage_pu, self._angle_deg = self._voltages()
         solved_mw = {at: bus.generation_mw for at, bus in self._solution.items() if bus.generation_mw is not None}
         self._output_mw = state.output_mw(solved_mw)
@@ -123,15 +123,17 @@ class _Case:
 
     def buses(self) -> Iterator[_Row]:
         network, base, buses = self._network, self._network.base_mva, self._problem.grid.buses
-        star_leg = {int(network.leg_to[leg]): leg for leg in reversed(range(len(network.leg_to)))}
+        star_section = {
+            int(network.section_to[section]): section for section in reversed(range(len(network.section_to)))
+        }
         bs_mvar = self._bs_mvar()
         for index, kind in enumerate(self._bus_types()):
             pd, qd = base * network.pd[index], base * network.qd[index]
             if index < len(buses):
                 base_kv, label = buses[index].base_kv, f"{buses[index].id} {buses[index].name or ''}"
             else:
-                base_kv = buses[network.leg_from[star_leg[index]]].base_kv
-                label = f"star point of {network.branch_ids[network.leg_branch[star_leg[index]]]}"
+                base_kv = buses[network.section_from[star_section[index]]].base_kv
+                label = f"star point of {network.branch_ids[network.section_branch[star_section[index]]]}"
             if (solved := self._solution.get(index)) and (solved.unserved_mw or solved.unserved_mvar):
                 label = f"{label.strip()}, whose own load is {pd:g} MW and {qd:g} MVAr"
                 pd, qd = pd - solved.unserved_mw, qd - solved.unserved_mvar
@@ -159,15 +161,17 @@ class _Case:
         factor = self._problem.options.emergency_rating_factor
         ratings_mva = network.base_mva * np.array([network.rating, network.emergency_rating(factor)])
         line_count = len(self._lines)
-        for leg, branch in enumerate(network.leg_branch):
-            ends = [self._numbers[network.leg_from[leg]], self._numbers[network.leg_to[leg]]]
-            is_tie = math.hypot(network.r[leg], network.x[leg]) < LEAST_IMPEDANCE_PU
-            charging = self._lines[leg].b_pu if branch < line_count else network.b_from[leg] + network.b_to[leg]
-            section = [network.r[leg], LEAST_IMPEDANCE_PU if is_tie else network.x[leg], charging]
-            normal, emergency = (mva if math.isfinite(mva) else 0 for mva in ratings_mva[:, leg])
-            ratio, shift = 0 if branch < line_count else network.tap[leg], math.degrees(network.shift_rad[leg])
-            status = [not self._open_legs[leg], shift - limit, shift + limit]
-            yield [*ends, *section, normal, emergency, emergency, ratio, shift, *status], network.branch_ids[branch]
+        for section, branch in enumerate(network.section_branch):
+            ends = [self._numbers[network.section_from[section]], self._numbers[network.section_to[section]]]
+            is_tie = math.hypot(network.r[section], network.x[section]) < LEAST_IMPEDANCE_PU
+            charging = (
+                self._lines[section].b_pu if branch < line_count else network.b_from[section] + network.b_to[section]
+            )
+            impedance = [network.r[section], LEAST_IMPEDANCE_PU if is_tie else network.x[section], charging]
+            normal, emergency = (mva if math.isfinite(mva) else 0 for mva in ratings_mva[:, section])
+            ratio, shift = 0 if branch < line_count else network.tap[section], math.degrees(network.shift_rad[section])
+            status = [not self._open_sections[section], shift - limit, shift + limit]
+            yield [*ends, *impedance, normal, emergency, emergency, ratio, shift, *status], network.branch_ids[branch]
 
     def costs(self) -> Iterator[_Row]:
         rows = [_cost_row(unit) for unit in self._network.generators]
@@ -185,14 +189,14 @@ class _Case:
         return network.base_mva * network.fixed_bs + mvar
 
     def _bus_types(self) -> list[int]:
-        """Each part's reference is the bus whose generators have most room to rise, then most capacity."""
+        """Each island's reference is the bus whose generators have most room to rise, then most capacity."""
         state, network = self._state, self._network
         kinds = np.where(state.energised, _PQ, _ISOLATED)
         held = np.unique(network.generator_bus[state.on])
         kinds[held] = _PV
         capacity = state.by_bus(network.base_mva * network.pmax)
         room = np.round(capacity - state.by_bus(self._output_mw))
-        reference = {state.part[bus]: bus for bus in sorted(held, key=lambda bus: (room[bus], capacity[bus]))}
+        reference = {state.island[bus]: bus for bus in sorted(held, key=lambda bus: (room[bus], capacity[bus]))}
         kinds[list(reference.values())] = _REFERENCE
         return list(kinds)
 
@@ -204,13 +208,15 @@ class _Case:
             magnitude[own] = unit.voltage_pu or magnitude[own]
         for index, bus in self._solution.items():
             magnitude[index], angle[index] = bus.voltage_pu, bus.angle_deg
-        for legs in np.flatnonzero((network.leg_to >= first_star) & ~self._open_legs).reshape(-1, 3):
-            buses, admittance = network.leg_from[legs], 1 / (network.r[legs] + 1j * network.x[legs])
+        for sections in np.flatnonzero((network.section_to >= first_star) & ~self._open_sections).reshape(-1, 3):
+            buses, admittance = network.section_from[sections], 1 / (network.r[sections] + 1j * network.x[sections])
             inner = (
-                magnitude[buses] / network.tap[legs] * np.exp(1j * (np.radians(angle[buses]) - network.shift_rad[legs]))
+                magnitude[buses]
+                / network.tap[sections]
+                * np.exp(1j * (np.radians(angle[buses]) - network.shift_rad[sections]))
             )
             if total := admittance.sum():
-                star, voltage = network.leg_to[legs[0]], admittance @ inner / total
+                star, voltage = network.section_to[sections[0]], admittance @ inner / total
                 magnitude[star], angle[star] = abs(voltage), math.degrees(cmath.phase(voltage))
         return magnitude, angle
 

@@ -23,7 +23,7 @@ class PlannedState:
         set_mvar = {shunt.id: shunt.mvar for shunt in plan.shunts}
         shunt_mvar = [set_mvar.get(shunt.id, shunt.mvar) for shunt in network.shunts]
         self.shunt_mvar_by_bus = np.bincount(network.shunt_bus, shunt_mvar, network.bus_count).astype(float)
-        self.part = network.parts(self.closed)
+        self.island = network.islands(self.closed)
         self.energised: Mask = network.reaching(self.closed, network.generator_bus[self.on])
 
     def by_bus(self, by_generator: Floats) -> Floats:

@@ -119,7 +119,7 @@ def _doubts(study: Study, start: BaseCase, states: Figures, when: str) -> Iterat
     for amount, words in zip(deficits, ("more than their pmax_mw", "less than their pmin_mw"), strict=True):
         if (amount_mw := network.base_mva * amount) > NOTABLE_MW:
             yield f"To balance the load, generators give {amount_mw:,.0f} MW {words}, which they cannot."
-    if before.island_count > len(np.unique(network.parts(study.given.closed)[before.live])):
+    if before.island_count > len(np.unique(network.islands(study.given.closed)[before.live])):
         yield "The openings split the grid into islands."
     emergency = study.emergency_rating
     yield from _overloads(before, before.flow / network.rating, "Even with no field", "rating")
@@ -129,9 +129,9 @@ def _doubts(study: Study, start: BaseCase, states: Figures, when: str) -> Iterat
 
 def _overloads(before: State, loading: Floats, when: str, rating: str) -> Iterator[str]:
     network = before.network
-    if count := len(np.unique(network.leg_branch[loading > _NOTABLE_LOADING])):
+    if count := len(np.unique(network.section_branch[loading > _NOTABLE_LOADING])):
         branches = "1 branch is" if count == 1 else f"{count:,} branches are"
-        worst = network.leg_name(int(loading.argmax()))
+        worst = network.section_name(int(loading.argmax()))
         yield f"{when}, {branches} over the {rating}. Branch {worst} is at {loading.max():.0%}."
 
 

@@ -38,15 +38,15 @@ class LinearNetwork:
         return cls(circuit.incidence, circuit.siemens(closed), circuit.edge_branch, circuit.equations(closed))
 
     @classmethod
-    def of_legs(cls, network: Network, conductance: Floats, part: Indices | None = None) -> "LinearNetwork":
-        """`part` labels the connected parts, if some conductances are zero. Raises RuntimeError if it is singular.
+    def of_sections(cls, network: Network, conductance: Floats, island: Indices | None = None) -> "LinearNetwork":
+        """`island` labels the islands, if some conductances are zero. Raises RuntimeError if it is singular.
 
-        Injections must balance in each part, so that the tie which fixes its potential carries nothing.
+        Injections must balance in each island, so that the tie which fixes its potential carries nothing.
         """
         ties = np.zeros(network.bus_count)
-        ties[np.unique(network.original_part if part is None else part, return_index=True)[1]] = 1.0
+        ties[np.unique(network.original_island if island is None else island, return_index=True)[1]] = 1.0
         incidence = network.incidence
-        return cls(incidence, conductance, network.leg_branch, NodalEquations(incidence, conductance, ties))
+        return cls(incidence, conductance, network.section_branch, NodalEquations(incidence, conductance, ties))
 
     def edges_of(self, branches: Indices) -> tuple[Indices, Indices]:
         """The edges of these branches, in the branches' order, and how many each has."""

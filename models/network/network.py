@@ -21,7 +21,7 @@ LEAST_IMPEDANCE_PU = 1e-6
 class Network:
     """Buses are the grid's, then a star point for each three-winding transformer.
 
-    A leg is one π section, with its tap at the from end. A branch is one leg, or three that open together.
+    A branch is one π section, or three that open together. A section's tap is at its from end.
     """
 
     def __init__(self, grid: Grid, base_mva: float | None = None) -> None:
@@ -32,34 +32,36 @@ class Network:
         self._bus_ids = [bus.id for bus in grid.buses]
         self.bus_index = {bus.id: index for index, bus in enumerate(grid.buses)}
 
-        legs: list[tuple[int, int, int, Line | Transformer | Leg]] = []
+        sections: list[tuple[int, int, int, Line | Transformer | Leg]] = []
         self.bus_count = len(grid.buses)
         for index, branch in enumerate(branches):
             if isinstance(branch, Line):
-                legs.append((index, self.bus_index[branch.from_bus], self.bus_index[branch.to_bus], branch))
+                sections.append((index, self.bus_index[branch.from_bus], self.bus_index[branch.to_bus], branch))
             elif branch.tertiary is None:
-                legs.append((index, self.bus_index[branch.high_bus], self.bus_index[branch.low_bus], branch))
+                sections.append((index, self.bus_index[branch.high_bus], self.bus_index[branch.low_bus], branch))
             else:
                 third, star = branch.tertiary, self.bus_count
-                legs.append((index, self.bus_index[branch.high_bus], star, branch))
-                legs.append((index, self.bus_index[branch.low_bus], star, third.low_leg))
-                legs.append((index, self.bus_index[third.bus], star, third.tertiary_leg))
+                sections.append((index, self.bus_index[branch.high_bus], star, branch))
+                sections.append((index, self.bus_index[branch.low_bus], star, third.low_leg))
+                sections.append((index, self.bus_index[third.bus], star, third.tertiary_leg))
                 self.bus_count += 1
-        self.leg_branch: Indices = np.array([leg[0] for leg in legs], dtype=np.intp)
-        self.leg_from: Indices = np.array([leg[1] for leg in legs], dtype=np.intp)
-        self.leg_to: Indices = np.array([leg[2] for leg in legs], dtype=np.intp)
-        self.incidence = incidence_matrix(self.leg_from, self.leg_to, self.bus_count)
-        sections = [leg[3] for leg in legs]
-        self.r = _floats(section.r_pu for section in sections) * (base / grid.base_mva)
-        self.x = _floats(section.x_pu for section in sections) * (base / grid.base_mva)
-        half_charging = _floats(getattr(section, "b_pu", 0.0) for section in sections) / (2 * base / grid.base_mva)
-        self.b_from = half_charging + _floats(getattr(each, "from_shunt_mvar", 0.0) for each in sections) / base
-        self.b_to = half_charging + _floats(getattr(each, "to_shunt_mvar", 0.0) for each in sections) / base
-        self.tap = _floats(getattr(section, "tap_ratio", 1.0) for section in sections)
-        self.shift_rad = _floats(math.radians(getattr(section, "shift_deg", 0.0)) for section in sections)
-        self.rating = _floats(section.rating_mva or math.inf for section in sections) / base
-        self._emergency_rating = _floats(section.emergency_rating_mva or math.nan for section in sections) / base
-        self.rating_is_current: Mask = np.array([branches[leg[0]].rating_is_current for leg in legs], dtype=bool)
+        self.section_branch: Indices = np.array([section[0] for section in sections], dtype=np.intp)
+        self.section_from: Indices = np.array([section[1] for section in sections], dtype=np.intp)
+        self.section_to: Indices = np.array([section[2] for section in sections], dtype=np.intp)
+        self.incidence = incidence_matrix(self.section_from, self.section_to, self.bus_count)
+        data = [section[3] for section in sections]
+        self.r = _floats(each.r_pu for each in data) * (base / grid.base_mva)
+        self.x = _floats(each.x_pu for each in data) * (base / grid.base_mva)
+        half_charging = _floats(getattr(each, "b_pu", 0.0) for each in data) / (2 * base / grid.base_mva)
+        self.b_from = half_charging + _floats(getattr(each, "from_shunt_mvar", 0.0) for each in data) / base
+        self.b_to = half_charging + _floats(getattr(each, "to_shunt_mvar", 0.0) for each in data) / base
+        self.tap = _floats(getattr(each, "tap_ratio", 1.0) for each in data)
+        self.shift_rad = _floats(math.radians(getattr(each, "shift_deg", 0.0)) for each in data)
+        self.rating = _floats(each.rating_mva or math.inf for each in data) / base
+        self._emergency_rating = _floats(each.emergency_rating_mva or math.nan for each in data) / base
+        self.rating_is_current: Mask = np.array(
+            [branches[section[0]].rating_is_current for section in sections], dtype=bool
+        )
 
         def of_buses(field: str, at_star: float = 0.0) -> Floats:
             stars = [at_star] * (self.bus_count - len(grid.buses))
@@ -89,15 +91,15 @@ class Network:
         # A star point has a voltage in the model, but none that anyone could measure.
         self.is_real_bus: Mask = np.arange(self.bus_count) < len(grid.buses)
         self.has_load: Mask = (self.pd != 0) | (self.qd != 0)
-        self.original_part = self.parts(self.closed_except([]))
+        self.original_island = self.islands(self.closed_except([]))
 
     def emergency_rating(self, factor: float) -> Floats:
-        """By leg: its own, or else this many times its rating."""
+        """By section: its own, or else this many times its rating."""
         return np.where(np.isnan(self._emergency_rating), factor * self.rating, self._emergency_rating)
 
     @cached_property
     def admittances(self) -> Complex:
-        """Each leg's π section, as rows: from-from, from-to, to-from and to-to."""
+        """By section, as rows: from-from, from-to, to-from and to-to."""
         impedance = self.r + 1j * self.x
         series = 1 / np.where(np.abs(impedance) < LEAST_IMPEDANCE_PU, 1j * LEAST_IMPEDANCE_PU, impedance)
         at_from, at_to = series + 1j * self.b_from, series + 1j * self.b_to
@@ -106,7 +108,7 @@ class Network:
 
     @cached_property
     def charging(self) -> Floats:
-        """By leg: the size of the larger of its two shunts."""
+        """By section: the size of the larger of its two shunts."""
         return np.maximum(np.abs(self.b_from), np.abs(self.b_to))
 
     @cached_property
@@ -122,17 +124,17 @@ class Network:
         above, total = by_group[group] - np.bincount(group, least)[group], np.bincount(group, span)[group]
         return least + span * above / np.where(total > 0, total, np.inf)
 
-    def legs_of(self, branch: int) -> Indices:
-        return np.arange(*np.searchsorted(self.leg_branch, [branch, branch + 1]))
+    def sections_of(self, branch: int) -> Indices:
+        return np.arange(*np.searchsorted(self.section_branch, [branch, branch + 1]))
 
-    def leg_name(self, leg: int) -> str:
-        return self.branch_ids[self.leg_branch[leg]]
+    def section_name(self, section: int) -> str:
+        return self.branch_ids[self.section_branch[section]]
 
     def bus_name(self, bus: int) -> str:
         """A star point goes by its transformer's id."""
         if bus < len(self.bus_index):
             return self._bus_ids[bus]
-        return self.branch_ids[self.leg_branch[np.argmax(self.leg_to == bus)]]
+        return self.branch_ids[self.section_branch[np.argmax(self.section_to == bus)]]
 
     def closed_except(self, open_ids: Iterable[str]) -> Mask:
         opened = set(open_ids)
@@ -146,21 +148,22 @@ class Network:
     def cost_curves(self) -> CostCurves:
         return CostCurves(self.generators)
 
-    def parts(self, closed: Mask) -> Indices:
-        """Labels each bus with its connected part."""
-        legs = closed[self.leg_branch]
+    def islands(self, closed: Mask) -> Indices:
+        """Labels each bus with its island."""
+        sections = closed[self.section_branch]
         graph = sparse.coo_array(
-            (np.ones(legs.sum()), (self.leg_from[legs], self.leg_to[legs])), shape=(self.bus_count, self.bus_count)
+            (np.ones(sections.sum()), (self.section_from[sections], self.section_to[sections])),
+            shape=(self.bus_count, self.bus_count),
         )
         return connected_components(graph, directed=False)[1]
 
     def reaching(self, closed: Mask, buses: Mask | Indices) -> Mask:
         """The buses that are connected to any of these."""
-        part = self.parts(closed)
-        return np.isin(part, part[buses])
+        island = self.islands(closed)
+        return np.isin(island, island[buses])
 
     def terminals(self, on: Mask) -> Mask:
-        """The buses that a plan must not part: those with a load or a running generator."""
+        """The buses that a plan must not separate: those with a load or a running generator."""
         terminal = self.has_load.copy()
         terminal[self.generator_bus[on]] = True
         return terminal
@@ -170,9 +173,9 @@ class Network:
         return self.island_count(closed, on) > 0
 
     def island_count(self, closed: Mask, on: Mask) -> int:
-        """How many more parts the loads and running generators lie in than with all closed."""
+        """How many more islands the loads and running generators lie in than with all closed."""
         terminal = self.terminals(on)
-        return len(np.unique(self.parts(closed)[terminal])) - len(np.unique(self.original_part[terminal]))
+        return len(np.unique(self.islands(closed)[terminal])) - len(np.unique(self.original_island[terminal]))
 
 
 def _floats(values: Iterable[float]) -> Floats:

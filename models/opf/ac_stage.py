@@ -20,7 +20,7 @@ _REACTIVE_MARGIN_PU = 5e-5
 
 @dataclass(frozen=True)
 class BranchLimits:
-    """By leg, and infinite where there is none."""
+    """By section, and infinite where there is none."""
 
     flow: Floats
     angle_rad: Floats
@@ -86,12 +86,12 @@ class AcStage:
         self._regulated = np.unique(network.generator_bus[controls.on])
         self._add_variables(start, _REACTIVE_MARGIN_PU if qloss is None else 0.0)
         voltage, at_bus = self.voltage, summing(network.generator_bus, network.bus_count)
-        into_legs_p, into_legs_q = self._add_legs(limits)
-        drawn_p = network.pd + network.gs * voltage**2 + into_legs_p - at_bus @ output
+        into_sections_p, into_sections_q = self._add_sections(limits)
+        drawn_p = network.pd + network.gs * voltage**2 + into_sections_p - at_bus @ output
         drawn_q = (
             network.qd
             - (network.fixed_bs + controls.shunt_b_by_bus) * voltage**2
-            + into_legs_q
+            + into_sections_q
             + (0 if qloss is None else qloss * voltage)
         )
         drawn_q -= summing(self._regulated, network.bus_count) @ self._reactive.symbols
@@ -112,34 +112,36 @@ class AcStage:
         return OptimalPoint(controls, live, voltage, angle, output, reactive, [1, 1j] @ unserved)
 
     def _add_variables(self, start: OptimalPoint | None, reactive_margin: float) -> None:
-        """Each connected part measures its angles from its first bus."""
+        """Each island measures its angles from its first bus."""
         network, program, regulated = self._network, self._program, self._regulated
-        part = network.parts(self._controls.closed)
-        references = np.unique(part, return_index=True)[1]
+        island = network.islands(self._controls.closed)
+        references = np.unique(island, return_index=True)[1]
         swing = np.full(network.bus_count, np.inf)
         swing[references] = 0
-        angle = _unloaded_angles(network, self._controls.closed, part) if start is None else start.angle
+        angle = _unloaded_angles(network, self._controls.closed, island) if start is None else start.angle
         self._voltage = program.variables(network.vmin, network.vmax, 1.0 if start is None else start.voltage)
-        self._angle = program.variables(-swing, swing, angle - angle[references][part])
+        self._angle = program.variables(-swing, swing, angle - angle[references][island])
         least, most = (network.by_bus(limit * self._controls.on)[regulated] for limit in (network.qmin, network.qmax))
         margin = np.minimum(reactive_margin, (most - least) / 4)
         reactive = 0.0 if start is None else start.reactive[regulated]
         self._reactive = program.variables(least + margin, most - margin, reactive)
         self.voltage = self._voltage.symbols
 
-    def _add_legs(self, limits: BranchLimits) -> tuple[Any, Any]:
-        """Returns what each bus sends into its legs."""
+    def _add_sections(self, limits: BranchLimits) -> tuple[Any, Any]:
+        """Returns what each bus sends into its sections."""
         network, program = self._network, self._program
-        legs = np.flatnonzero(self._controls.closed[network.leg_branch])
-        at_from, at_to = (summing(ends[legs], network.bus_count) for ends in (network.leg_from, network.leg_to))
+        sections = np.flatnonzero(self._controls.closed[network.section_branch])
+        at_from, at_to = (
+            summing(ends[sections], network.bus_count) for ends in (network.section_from, network.section_to)
+        )
         v_from, v_to, across = (
             at_from.T @ self.voltage,
             at_to.T @ self.voltage,
             (at_from - at_to).T @ self._angle.symbols,
         )
         cos, sin = v_from * v_to * casadi.cos(across), v_from * v_to * casadi.sin(across)
-        rated = np.flatnonzero(np.isfinite(limits.flow[legs]))
-        per_limit = constant(summing(rated, len(legs)).sparse().T / limits.flow[legs][rated, None])
+        rated = np.flatnonzero(np.isfinite(limits.flow[sections]))
+        per_limit = constant(summing(rated, len(sections)).sparse().T / limits.flow[sections][rated, None])
 
         def into_end(own: Any, mutual: Any, voltage: Any, sine: Any) -> tuple[Any, Any]:
             p = own.real * voltage**2 + mutual.real * cos + mutual.imag * sine
@@ -147,20 +149,22 @@ class AcStage:
             program.constrain((per_limit @ p) ** 2 + (per_limit @ q) ** 2, upper=1)
             return p, q
 
-        from_from, from_to, to_from, to_to = network.admittances[:, legs]
+        from_from, from_to, to_from, to_to = network.admittances[:, sections]
         (from_p, from_q), (to_p, to_q) = into_end(from_from, from_to, v_from, sin), into_end(to_to, to_from, v_to, -sin)
-        # Most legs reach their rating well before their angle limit.
-        least_v = np.minimum(network.vmin[network.leg_from] / network.tap, network.vmin[network.leg_to])[legs]
-        flow_at_limit = least_v**2 * (np.abs(from_to) * network.tap[legs] * np.sin(limits.angle_rad[legs]))
-        limited = np.flatnonzero(flow_at_limit <= 2 * limits.flow[legs] + 2 * network.charging[legs])
-        shift, most = network.shift_rad[legs][limited], limits.angle_rad[legs][limited]
-        program.constrain(summing(limited, len(legs)).T @ across, shift - most, shift + most)
+        # Most sections reach their rating well before their angle limit.
+        least_v = np.minimum(network.vmin[network.section_from] / network.tap, network.vmin[network.section_to])[
+            sections
+        ]
+        flow_at_limit = least_v**2 * (np.abs(from_to) * network.tap[sections] * np.sin(limits.angle_rad[sections]))
+        limited = np.flatnonzero(flow_at_limit <= 2 * limits.flow[sections] + 2 * network.charging[sections])
+        shift, most = network.shift_rad[sections][limited], limits.angle_rad[sections][limited]
+        program.constrain(summing(limited, len(sections)).T @ across, shift - most, shift + most)
         return at_from @ from_p + at_to @ to_p, at_from @ from_q + at_to @ to_q
 
 
-def _unloaded_angles(network: Network, closed: Mask, part: Indices) -> Floats:
+def _unloaded_angles(network: Network, closed: Mask, island: Indices) -> Floats:
     """A flat start, but for the transformers' phase shifts."""
     if not network.shift_rad.any():
         return np.zeros(network.bus_count)
-    linear = LinearNetwork.of_legs(network, np.abs(network.admittances[1]) * closed[network.leg_branch], part)
+    linear = LinearNetwork.of_sections(network, np.abs(network.admittances[1]) * closed[network.section_branch], island)
     return linear.equations.adjoint(network.shift_rad[:, None])[:, 0]

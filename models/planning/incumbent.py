@@ -143,7 +143,7 @@ class Incumbent:
         network, contingency = self._study.network, violation.contingency
         buses = [] if violation.excess is None else violation.excess.buses(network)
         buses += [
-            int(network.leg_from[network.legs_of(branch)[0]])
+            int(network.section_from[network.sections_of(branch)[0]])
             for branch in (contingency.branches if contingency else ())
         ]
         moves = [move for move in trial.moves[::-1] if move not in self.best.moves] or list(trial.moves[::-1])

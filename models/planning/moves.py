@@ -47,8 +47,8 @@ def buses_of(controls: Controls, actions: Iterable[Action]) -> list[int]:
     network, buses = controls.network, []
     for action in actions:
         if action.control == "closed":
-            legs = network.legs_of(action.element)
-            buses += [*network.leg_from[legs].tolist(), *network.leg_to[legs].tolist()]
+            sections = network.sections_of(action.element)
+            buses += [*network.section_from[sections].tolist(), *network.section_to[sections].tolist()]
         else:
             buses.append(
                 int((network.shunt_bus if action.control == "shunt_b" else network.generator_bus)[action.element])
@@ -61,15 +61,17 @@ def returns(study: Study, state: State, branches: Mask, units: Mask) -> Iterator
     network, controls = study.network, state.controls
     out = np.flatnonzero(branches & ~controls.closed).tolist()
     yield from (Actions.of(Action("closed", branch, 1.0)) for branch in out)
-    part, leg_is_out = network.parts(controls.closed), (branches & ~controls.closed)[network.leg_branch]
+    island, section_is_out = network.islands(controls.closed), (branches & ~controls.closed)[network.section_branch]
     for unit in np.flatnonzero(units & ~controls.on).tolist():
         bus, regulated = network.generator_bus[unit], network.regulated_bus[unit]
         actions, near = [Action("on", unit, 1.0)], bus
         if not state.live[bus]:
-            touching = leg_is_out & ((part[network.leg_from] == part[bus]) | (part[network.leg_to] == part[bus]))
+            touching = section_is_out & (
+                (island[network.section_from] == island[bus]) | (island[network.section_to] == island[bus])
+            )
             links = [
                 (branch, end)
-                for branch in np.unique(network.leg_branch[touching]).tolist()
+                for branch in np.unique(network.section_branch[touching]).tolist()
                 for end in buses_of(controls, [Action("closed", branch, 1.0)])
                 if state.live[end]
             ]
@@ -99,8 +101,8 @@ def _openings(rules: Rules) -> Iterator[Actions]:
     network, options = study.network, study.options
     parallel = defaultdict(list)
     for branch in np.flatnonzero(controls.closed & ~np.isin(network.branch_ids, options.keep_closed)).tolist():
-        legs = network.legs_of(branch)
-        parallel[frozenset(np.r_[network.leg_from[legs], network.leg_to[legs]].tolist())].append(branch)
+        sections = network.sections_of(branch)
+        parallel[frozenset(np.r_[network.section_from[sections], network.section_to[sections]].tolist())].append(branch)
     step_ups = rules.size.step_ups.tocsc()
     is_bridge, is_step_up = bridges(network, controls.closed), controls.on @ step_ups > 0
     must_run, pieces = np.isin(network.generator_ids, options.must_run), study.base.island_count
@@ -115,7 +117,7 @@ def _openings(rules: Rules) -> Iterator[Actions]:
                 if must_run[stopped].any() or (stopped and not step_ups[:, branches].sum(axis=1)[stopped].all()):
                     continue
                 after = after.apply(move := move.including(stops))
-                if len(np.unique(network.parts(after.closed)[network.terminals(after.on)])) > pieces:
+                if len(np.unique(network.islands(after.closed)[network.terminals(after.on)])) > pieces:
                     continue
             yield move
 

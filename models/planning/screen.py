@@ -39,10 +39,10 @@ class Screen:
                 self._of_branch.setdefault(branch, []).append(index)
         # Each flow that is heavy after a contingency in the base case, and its room.
         before = rules.outages.before(self._all)
-        self._heavy_owner = np.repeat(np.arange(len(before)), [len(each.heavy_legs) for each in before])
-        self._heavy_leg = np.concatenate([np.zeros(0, np.intp), *(each.heavy_legs for each in before)])
+        self._heavy_owner = np.repeat(np.arange(len(before)), [len(each.heavy_sections) for each in before])
+        self._heavy_section = np.concatenate([np.zeros(0, np.intp), *(each.heavy_sections for each in before)])
         self._heavy_room = np.concatenate(
-            [np.zeros(0), *(self._room(each.heavy_legs, each.heavy_flows) for each in before)]
+            [np.zeros(0), *(self._room(each.heavy_sections, each.heavy_flows) for each in before)]
         )
         self._base_severity = rules.before.after(self._all).severity
         self._recent: dict[Contingency, None] = {}
@@ -62,11 +62,11 @@ class Screen:
         """`changed` are the moves by which it differs from the earlier state. The graph tells of the likeliest."""
         network, distance = self._study.network, self._distance(changed)
         new_bridges = self._bridges_of(state) & ~self._bridges_of(self._study.base)
-        rise = (state.flow - self._study.base.flow)[self._heavy_leg] / self._heavy_room
+        rise = (state.flow - self._study.base.flow)[self._heavy_section] / self._heavy_room
         tightest = self._heavy_owner[
             np.argsort(-rise, kind="stable")[: min(4 * _TIGHTEST, np.count_nonzero(rise > 0.2))]
         ]
-        loaded = network.leg_branch[np.argsort(earlier.flow - state.flow, kind="stable")[:_MOST_CHANGED]]
+        loaded = network.section_branch[np.argsort(earlier.flow - state.flow, kind="stable")[:_MOST_CHANGED]]
         for suspects in (
             [*self._of_branches(np.flatnonzero(new_bridges)), *list(self._recent)[-_REMEMBERED:]],
             [
@@ -108,10 +108,10 @@ class Screen:
         self._recent_in_storm[violation.contingency] = violation
         return violation
 
-    def _room(self, legs: np.ndarray, flows: Floats) -> Floats:
-        by_leg = np.zeros(len(self._study.emergency_rating))
-        by_leg[legs] = flows
-        return allowed_flow(self._study, by_leg)[legs] - flows if len(legs) else flows
+    def _room(self, sections: np.ndarray, flows: Floats) -> Floats:
+        by_section = np.zeros(len(self._study.emergency_rating))
+        by_section[sections] = flows
+        return allowed_flow(self._study, by_section)[sections] - flows if len(sections) else flows
 
     def _distance(self, changed: Sequence[Actions]) -> Floats:
         hops = (

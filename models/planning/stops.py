@@ -15,18 +15,18 @@ class StopRule:
     def __init__(self, grid: Grid, network: Network, plan: Switches) -> None:
         opened, stopped = np.flatnonzero(~plan.closed), np.flatnonzero(~plan.on)
         self._step_ups = step_ups(grid, network)[stopped][:, opened].toarray().T > 0
-        part = network.parts(plan.closed)
+        island = network.islands(plan.closed)
 
-        # The parts that the plan leaves are the nodes of a small graph, which its open branches join.
-        legs = np.flatnonzero(~plan.closed[network.leg_branch])
-        buses = np.r_[network.generator_bus[stopped], network.leg_from[legs], network.leg_to[legs]]
-        parts, first, nodes = np.unique(part[buses], return_index=True, return_inverse=True)
-        self._unit_node, starts, ends = np.split(nodes, [len(stopped), len(stopped) + len(legs)])
-        positions = np.searchsorted(opened, network.leg_branch[legs])
+        # The islands that the plan leaves are the nodes of a small graph, which its open branches join.
+        sections = np.flatnonzero(~plan.closed[network.section_branch])
+        buses = np.r_[network.generator_bus[stopped], network.section_from[sections], network.section_to[sections]]
+        islands, first, nodes = np.unique(island[buses], return_index=True, return_inverse=True)
+        self._unit_node, starts, ends = np.split(nodes, [len(stopped), len(stopped) + len(sections)])
+        positions = np.searchsorted(opened, network.section_branch[sections])
         self._links = [link for link in zip(positions, starts, ends, strict=True) if link[1] != link[2]]
-        self._lasting = np.isin(parts, part[network.terminals(plan.on)])
-        # Where nothing lasts in a whole part of the grid, its first generator stands for the rest of it.
-        original = network.original_part[buses[first]]
+        self._lasting = np.isin(islands, island[network.terminals(plan.on)])
+        # Where nothing lasts in a whole island, its first generator stands for the rest of it.
+        original = network.original_island[buses[first]]
         for node in self._unit_node:
             self._lasting[node] |= not self._lasting[original == original[node]].any()
 

@@ -145,7 +145,7 @@ class Workspace:
             output=np.empty((count, len(start.output))),
             reactive=np.empty((count, regulators)),
             mode=np.empty((count, regulators), dtype=np.int8),
-            flow=np.empty((count, len(net.leg_branch))),
+            flow=np.empty((count, len(net.section_branch))),
             deficit=np.empty((count, 2)),
         )
         _solve_batch(*self._inputs, batch, out, *self._memory, self._is_new)
@@ -363,9 +363,12 @@ def _take_step(pattern: Pattern, net: Equipment, work: _Work, factors: _Factors)
             step[row, 0] += pickups[island[bus]] * by_pickup[row, 0]
             step[row, 1] += pickups[island[bus]] * by_pickup[row, 1]
             longest, widest = max(longest, abs(step[row, 1])), max(widest, abs(step[row, 0]))
-    for leg in range(len(net.leg_ends) if 2 * widest > _LONGEST_STEP else 0):
-        if work.controls[net.leg_branch[leg]]:
-            longest = max(longest, abs(step[place[net.leg_ends[leg, 0]], 0] - step[place[net.leg_ends[leg, 1]], 0]))
+    for section in range(len(net.section_ends) if 2 * widest > _LONGEST_STEP else 0):
+        if work.controls[net.section_branch[section]]:
+            longest = max(
+                longest,
+                abs(step[place[net.section_ends[section, 0]], 0] - step[place[net.section_ends[section, 1]], 0]),
+            )
     scale = min(1.0, _LONGEST_STEP / longest)
 
     first_shunt, first_support = len(work.output), len(work.output) + len(net.shunt_limits)
@@ -525,18 +528,18 @@ def _begin(
             work.stale[pattern.place[bus]] = factors.is_changed[pattern.place[bus]] = True
     _energise(pattern, net, start, work)
     updates_left = 0 if _is_any_stale(work) else _MOST_UPDATES
-    for leg in range(len(net.leg_ends)):
-        branch = net.leg_branch[leg]
+    for section in range(len(net.section_ends)):
+        branch = net.section_branch[section]
         added = work.controls[branch] - (start.controls[branch] if state >= 0 else 0.0)
         if added:
             updates_left -= 3
             for corner in range(4):
-                factors.y[net.leg_entries[leg, corner]] += added * net.leg_y[leg, corner]
-                end = pattern.place[net.leg_ends[leg, corner // 2]]
+                factors.y[net.section_entries[section, corner]] += added * net.section_y[section, corner]
+                end = pattern.place[net.section_ends[section, corner // 2]]
                 factors.is_changed[end] = True
                 work.stale[end] |= updates_left < 0
-            if updates_left >= 0 and work.island[net.leg_ends[leg, 0]] != DEAD:
-                _add_leg(pattern, net, work, factors, leg, added)
+            if updates_left >= 0 and work.island[net.section_ends[section, 0]] != DEAD:
+                _add_section(pattern, net, work, factors, section, added)
     _set_regulators(net, start, batch, work)
     _set_gains(pattern, net, work, factors, updates_left)
     work.counts[2] = 1
@@ -555,10 +558,10 @@ def _find_islands(pattern: Pattern, net: Equipment, start: Start, is_trip: bool,
             while done < found:
                 bus, done = queue[done], done + 1
                 totals[count, 3] += max(controls[net.control_start[_PD] + bus], 0.0)
-                for index in range(net.bus_leg_start[bus], net.bus_leg_start[bus + 1]):
-                    leg = net.bus_legs[index]
-                    other = net.leg_ends[leg, int(net.leg_ends[leg, 0] == bus)]
-                    if island[other] == DEAD and controls[net.leg_branch[leg]]:
+                for index in range(net.bus_section_start[bus], net.bus_section_start[bus + 1]):
+                    section = net.bus_sections[index]
+                    other = net.section_ends[section, int(net.section_ends[section, 0] == bus)]
+                    if island[other] == DEAD and controls[net.section_branch[section]]:
                         island[other], queue[found], found = count, other, found + 1
             count += 1
     for unit in range(len(work.output)):
@@ -607,12 +610,12 @@ def _energise(pattern: Pattern, net: Equipment, start: Start, work: _Work) -> No
     done = 0
     while is_new and done < found:
         bus, done = queue[done], done + 1
-        for index in range(net.bus_leg_start[bus], net.bus_leg_start[bus + 1]):
-            leg = net.bus_legs[index]
-            is_from = net.leg_ends[leg, 0] == bus
-            other = net.leg_ends[leg, int(is_from)]
-            if not has_voltage[other] and work.controls[net.leg_branch[leg]]:
-                shift = net.leg_shift[leg].conjugate() if is_from else net.leg_shift[leg]
+        for index in range(net.bus_section_start[bus], net.bus_section_start[bus + 1]):
+            section = net.bus_sections[index]
+            is_from = net.section_ends[section, 0] == bus
+            other = net.section_ends[section, int(is_from)]
+            if not has_voltage[other] and work.controls[net.section_branch[section]]:
+                shift = net.section_shift[section].conjugate() if is_from else net.section_shift[section]
                 work.phasor[other], work.voltage[other] = work.phasor[bus] * shift, work.voltage[bus]
                 has_voltage[other], work.stale[pattern.place[other]] = True, True
                 queue[found], found = other, found + 1
@@ -686,16 +689,17 @@ def _write(net: Equipment, work: _Work, state: int, out: Solutions) -> None:
     for island in range(work.counts[0]):
         out.deficit[state, 0] += max(work.pickup[island] - work.totals[island, 0], 0.0)
         out.deficit[state, 1] += max(-work.pickup[island] - work.totals[island, 1], 0.0)
-    for leg in range(len(net.leg_ends)):
-        start, end, squared = net.leg_ends[leg, 0], net.leg_ends[leg, 1], 0.0
-        if work.controls[net.leg_branch[leg]] and work.island[start] != DEAD:
+    for section in range(len(net.section_ends)):
+        start, end, squared = net.section_ends[section, 0], net.section_ends[section, 1], 0.0
+        if work.controls[net.section_branch[section]] and work.island[start] != DEAD:
             for side in range(2):
                 current = (
-                    net.leg_y[leg, 2 * side] * work.phasor[start] + net.leg_y[leg, 2 * side + 1] * work.phasor[end]
+                    net.section_y[section, 2 * side] * work.phasor[start]
+                    + net.section_y[section, 2 * side + 1] * work.phasor[end]
                 )
-                voltage = 1.0 if net.rating_is_current[leg] else work.voltage[net.leg_ends[leg, side]]
+                voltage = 1.0 if net.rating_is_current[section] else work.voltage[net.section_ends[section, side]]
                 squared = max(squared, (current.real**2 + current.imag**2) * voltage**2)
-        out.flow[state, leg] = np.sqrt(squared)
+        out.flow[state, section] = np.sqrt(squared)
 
 
 # The factors. A block's four entries are P by angle, P by voltage, Q by angle and Q by voltage.
@@ -732,20 +736,20 @@ def _is_any_stale(work: _Work) -> bool:
 
 
 @_compiled
-def _add_leg(pattern: Pattern, net: Equipment, work: _Work, factors: _Factors, leg: int, added: float) -> None:
+def _add_section(pattern: Pattern, net: Equipment, work: _Work, factors: _Factors, section: int, added: float) -> None:
     """Its flows depend on the angle across it and on the voltage at each end."""
-    start, end, row = net.leg_ends[leg, 0], net.leg_ends[leg, 1], work.row
-    first, second, y = pattern.place[start], pattern.place[end], net.leg_y
-    out = added * work.phasor[start] * (y[leg, 1] * work.phasor[end]).conjugate()
-    back = added * work.phasor[end] * (y[leg, 2] * work.phasor[start]).conjugate()
+    start, end, row = net.section_ends[section, 0], net.section_ends[section, 1], work.row
+    first, second, y = pattern.place[start], pattern.place[end], net.section_y
+    out = added * work.phasor[start] * (y[section, 1] * work.phasor[end]).conjugate()
+    back = added * work.phasor[end] * (y[section, 2] * work.phasor[start]).conjugate()
     for unknown in range(3):
         if unknown == 0:
             at_start, at_end, row[first, 2], row[second, 2] = 1j * out, -1j * back, 1.0, -1.0
         elif unknown == 1:
-            at_start, at_end = out + 2 * added * y[leg, 0].conjugate() * work.voltage[start] ** 2, back
+            at_start, at_end = out + 2 * added * y[section, 0].conjugate() * work.voltage[start] ** 2, back
             row[first, 3] = 1.0
         else:
-            at_start, at_end = out, back + 2 * added * y[leg, 3].conjugate() * work.voltage[end] ** 2
+            at_start, at_end = out, back + 2 * added * y[section, 3].conjugate() * work.voltage[end] ** 2
             row[second, 3] = 1.0
         row[first, 0], row[first, 1], row[second, 0], row[second, 1] = (
             at_start.real,

@@ -37,16 +37,16 @@ class Pattern(NamedTuple):
 
 class Equipment(NamedTuple):
     control_start: Indices  # of each control in the vector, in the order of `Control`
-    shunt_y: Complex  # the admittance matrix with no leg closed
+    shunt_y: Complex  # the admittance matrix with no section closed
     is_real_bus: Mask
-    leg_branch: Unsigned
-    leg_ends: Unsigned  # by leg: from and to
-    leg_y: Complex  # by leg: from-from, from-to, to-from and to-to
-    leg_entries: Unsigned  # where those four are in the admittance matrix
-    leg_shift: Complex
+    section_branch: Unsigned
+    section_ends: Unsigned  # by section: from and to
+    section_y: Complex  # by section: from-from, from-to, to-from and to-to
+    section_entries: Unsigned  # where those four are in the admittance matrix
+    section_shift: Complex
     rating_is_current: Mask
-    bus_leg_start: Unsigned
-    bus_legs: Unsigned
+    bus_section_start: Unsigned
+    bus_sections: Unsigned
     generator_limits: Floats  # by generator: pmin, pmax, qmin and qmax
     shunt_limits: Floats  # by shunt: its least and most susceptance, and its band
     step_start: Unsigned  # by shunt; a continuous one has no steps
@@ -68,27 +68,27 @@ def layout_of(network: Network) -> tuple[Pattern, Equipment]:
     source_bus = np.r_[network.generator_bus, network.shunt_bus, buses]
     source_regulator = np.r_[generator_regulator, np.arange(len(regulated), len(regulator_bus))]
 
-    starts, ends = np.r_[network.leg_from, source_bus], np.r_[network.leg_to, regulator_bus[source_regulator]]
+    starts, ends = np.r_[network.section_from, source_bus], np.r_[network.section_to, regulator_bus[source_regulator]]
     entries = np.unique(np.r_[starts * count + ends, ends * count + starts])
     rows, columns = np.divmod(entries, count)
-    leg_ends = np.c_[network.leg_from, network.leg_to]
-    leg_entries = np.searchsorted(entries, leg_ends[:, [0, 0, 1, 1]] * count + leg_ends[:, [0, 1, 0, 1]])
+    section_ends = np.c_[network.section_from, network.section_to]
+    section_entries = np.searchsorted(entries, section_ends[:, [0, 0, 1, 1]] * count + section_ends[:, [0, 1, 0, 1]])
     bands = [(s.control.min_voltage_pu, s.control.max_voltage_pu) if s.control else (0, np.inf) for s in shunts]
     ranges = [(shunt.min_mvar / base, shunt.max_mvar / base) for shunt in shunts]
     steps = [sorted(shunt.steps_mvar or ()) for shunt in shunts]
-    bus_leg_start, bus_leg_ends = _grouped(leg_ends.ravel(), count)
+    bus_section_start, bus_section_ends = _grouped(section_ends.ravel(), count)
     equipment = Equipment(
         np.array([place.start for place in places(network).values()]),
         (network.gs + 1j * network.fixed_bs)[rows] * (rows == columns),
         network.is_real_bus,
-        _unsigned(network.leg_branch),
-        _unsigned(leg_ends),
+        _unsigned(network.section_branch),
+        _unsigned(section_ends),
         np.ascontiguousarray(network.admittances.T),
-        _unsigned(leg_entries),
+        _unsigned(section_entries),
         np.exp(1j * network.shift_rad),
         network.rating_is_current,
-        bus_leg_start,
-        bus_leg_ends // 2,
+        bus_section_start,
+        bus_section_ends // 2,
         np.ascontiguousarray(np.c_[network.pmin, network.pmax, network.qmin, network.qmax]),
         np.hstack([np.reshape(ranges, (-1, 2)), np.reshape(bands, (-1, 2))]).astype(float),
         _starts(steps),

@@ -43,7 +43,7 @@ class Figures:
 
     @property
     def flow(self) -> Floats:
-        """By leg, at its more loaded end: apparent power, or current where that is what its rating limits."""
+        """By section, at its more loaded end: apparent power, or current where that is what its rating limits."""
         return self.solution.flow
 
     @property

@@ -51,7 +51,7 @@ def outage_summary(rules: Rules, state: State, comparisons: Sequence[Comparison]
 
 
 def _overloads(rules: Rules, comparison: Comparison) -> list[Overload]:
-    """A three-winding transformer goes by its worst leg."""
+    """A three-winding transformer goes by its worst section."""
     network, base = rules.study.network, rules.study.network.base_mva
     found = rules.outages.overloads(comparison.outcome, *rules.outages.before([comparison.contingency]))
     if not found:
@@ -60,15 +60,17 @@ def _overloads(rules: Rules, comparison: Comparison) -> list[Overload]:
         rules.outages.reference, [comparison.contingency], floor=_floor(rules), is_trip=True
     )
     overloads = {
-        network.leg_name(leg): Overload(
-            id=network.leg_name(leg),
+        network.section_name(section): Overload(
+            id=network.section_name(section),
             flow_mw=base * flow,
-            rating_mva=round(base * (network.rating[leg] if math.isfinite(network.rating[leg]) else allowed), 9),
-            flow_today_mw=base * base_case.flow[0, leg],
+            rating_mva=round(
+                base * (network.rating[section] if math.isfinite(network.rating[section]) else allowed), 9
+            ),
+            flow_today_mw=base * base_case.flow[0, section],
             allowed_mva=base * allowed,
             by_ac=True,
         )
-        for leg, flow, allowed in reversed(found[:_OVERLOADS_LISTED])
+        for section, flow, allowed in reversed(found[:_OVERLOADS_LISTED])
     }
     return sorted(overloads.values(), key=lambda each: -round(each.flow_mw / each.rating_mva, 9))
 
@@ -95,11 +97,11 @@ def _closest(rules: Rules, state: State, kept: Sequence[Comparison]) -> Iterator
     loading, loading_before = after.flow / study.emergency_rating, base_case.flow / study.emergency_rating
     rises = (loading - loading_before > _NOTABLE_LOADING) & (loading > _LEAST_LOADING)
     for row, contingency in enumerate(watched):
-        leg = int((rises[row] * after.flow[row] / allowed_flow(study, base_case.flow[row])).argmax())
+        section = int((rises[row] * after.flow[row] / allowed_flow(study, base_case.flow[row])).argmax())
         figures = {
-            "branch": study.network.leg_name(leg),
-            "loading": loading[row, leg],
-            "loading_today": loading_before[row, leg],
+            "branch": study.network.section_name(section),
+            "loading": loading[row, section],
+            "loading_today": loading_before[row, section],
         }
         voltages = {"min_voltage_pu": after.min_voltage[row], "min_voltage_today_pu": base_case.min_voltage[row]}
         yield OutageEffect.model_validate(

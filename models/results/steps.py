@@ -95,11 +95,11 @@ def restoration(study: Study, stages: Sequence[Stage], done: Sequence[tuple[Cont
 
 def pre_storm_state(state: State) -> CalmState:
     network, voltages = state.network, state.voltage[state.measured]
-    rated = np.flatnonzero(np.isfinite(network.rating) & state.controls.closed[network.leg_branch])
+    rated = np.flatnonzero(np.isfinite(network.rating) & state.controls.closed[network.section_branch])
     loading, absorbed_mvar = state.flow[rated] / network.rating[rated], network.base_mva * state.absorbed
     return CalmState(
         max_loading=loading.max() if len(rated) else None,
-        most_loaded_branch=network.leg_name(rated[loading.argmax()]) if len(rated) else None,
+        most_loaded_branch=network.section_name(rated[loading.argmax()]) if len(rated) else None,
         min_voltage_pu=voltages.min() if len(voltages) else None,
         max_voltage_pu=voltages.max() if len(voltages) else None,
         unbalanced=[

@@ -69,8 +69,8 @@ def premises(rules: Rules, findings: Findings) -> tuple[list[str], list[str]]:
     study, doubts, cautions = rules.study, [], not_checked(rules.study.problem.notes)
     network, base, done = study.network, study.base, study.problem.done
 
-    def branches_of(legs: Mask) -> list[str]:
-        return list(dict.fromkeys(map(network.leg_name, np.flatnonzero(legs).tolist())))
+    def branches_of(sections: Mask) -> list[str]:
+        return list(dict.fromkeys(map(network.section_name, np.flatnonzero(sections).tolist())))
 
     if unserved := study.base_case.unserved:
         doubts.append(f"The base case cannot serve its load: {unserved}.")
@@ -107,7 +107,7 @@ def premises(rules: Rules, findings: Findings) -> tuple[list[str], list[str]]:
             "If the earlier plan left a generator at other than the output or the schedule given here, "
             "plan again with its present output_mw and voltage_pu, or `after` that plan's result."
         )
-    rated = np.bincount(network.leg_branch, np.isfinite(network.rating), len(network.branch_ids))
+    rated = np.bincount(network.section_branch, np.isfinite(network.rating), len(network.branch_ids))
     if ids := [network.branch_ids[branch] for branch in np.flatnonzero((rated == 0) & base.controls.closed)]:
         cautions.append(f"No loading was checked where a branch has no rating_mva: {some_ids(ids)}.")
     return doubts, cautions

@@ -36,16 +36,16 @@ def imbalance(worst_case: Sequence[WorstVertex], baseline_shed_mw: float | None 
 def islands(before: Controls, after: Controls) -> Iterator[Note]:
     """Names the buses parted from the piece that keeps most of their neighbours' load."""
     network = after.network
-    whole, part = network.parts(before.closed), network.parts(after.closed)
+    whole, island = network.islands(before.closed), network.islands(after.closed)
     terminals = np.flatnonzero(network.terminals(after.on))
-    load, size = np.bincount(part, np.maximum(network.pd, 0)), np.bincount(part)
+    load, size = np.bincount(island, np.maximum(network.pd, 0)), np.bincount(island)
     main: dict[int, int] = {}
-    for bus in sorted(terminals, key=lambda bus: (-load[part[bus]], -size[part[bus]])):
-        main.setdefault(whole[bus], part[bus])
-    if parted := [bus for bus in terminals.tolist() if part[bus] != main[whole[bus]]]:
+    for bus in sorted(terminals, key=lambda bus: (-load[island[bus]], -size[island[bus]])):
+        main.setdefault(whole[bus], island[bus])
+    if parted := [bus for bus in terminals.tolist() if island[bus] != main[whole[bus]]]:
         ids = [network.bus_name(bus) for bus in parted]
         detail = (
-            f"The plan makes {count(len(set(part[parted])), 'island')}: it separates the load or generation at "
+            f"The plan makes {count(len(set(island[parted])), 'island')}: it separates the load or generation at "
             f"{named_buses(ids)} from the rest of the grid."
         )
         yield Note(code="islands", ids=ids, detail=detail)

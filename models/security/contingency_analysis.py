@@ -18,7 +18,7 @@ _SHORTFALL_FACTOR, _SHORTFALL_MARGIN_MVAR = 1.25, 5.0
 
 
 def allowed_flow(study: Study, flow_before: Floats, flow_first: Floats | None = None) -> Floats:
-    """By leg: its emergency rating or, if that is higher, a little over its flow without the plan.
+    """By section: its emergency rating or, if that is higher, a little over its flow without the plan.
 
     Plans that follow one another share that margin, from the figure in the `first` base case.
     """
@@ -43,14 +43,14 @@ class Outcome:
     weakest_bus: int
     min_voltage: float
     max_loading: float  # as a share of the emergency rating
-    heavy_legs: Indices  # those near their emergency rating or over it
+    heavy_sections: Indices  # those near their emergency rating or over it
     heavy_flows: Floats
     first: "Outcome | None" = None  # the same before any earlier plan
 
     def flows(self, study: Study) -> Floats:
-        """By leg: 0 where it is light, and infinite with no solution."""
+        """By section: 0 where it is light, and infinite with no solution."""
         flows = np.full(len(study.emergency_rating), np.inf if self.shortfall == np.inf else 0.0)
-        flows[self.heavy_legs] = self.heavy_flows
+        flows[self.heavy_sections] = self.heavy_flows
         return flows
 
 
@@ -58,8 +58,8 @@ def outcomes(study: Study, state: State, contingencies: Sequence[Contingency]) -
     heavy = _HEAVY_SHARE * study.emergency_rating
 
     def read(states: Figures, _: slice) -> list[Outcome]:
-        rows, legs = np.nonzero((states.flow > heavy) & states.solution.solved[:, None])
-        flows, ends = states.flow[rows, legs], np.searchsorted(rows, np.arange(len(states.flow) + 1)).tolist()
+        rows, sections = np.nonzero((states.flow > heavy) & states.solution.solved[:, None])
+        flows, ends = states.flow[rows, sections], np.searchsorted(rows, np.arange(len(states.flow) + 1)).tolist()
         figures = (
             states.cut_off_load,
             states.lost_load,
@@ -69,7 +69,7 @@ def outcomes(study: Study, state: State, contingencies: Sequence[Contingency]) -
             (states.flow / study.emergency_rating).max(axis=1, initial=0),
         )
         return [
-            Outcome(*own, legs[ends[row] : ends[row + 1]], flows[ends[row] : ends[row + 1]])  # type: ignore[call-arg]
+            Outcome(*own, sections[ends[row] : ends[row + 1]], flows[ends[row] : ends[row + 1]])  # type: ignore[call-arg]
             for row, own in enumerate(zip(*(each.tolist() for each in figures), strict=True))
         ]
 
@@ -108,13 +108,13 @@ class ContingencyRule:
         ]
 
     def overloads(self, after: Outcome, before: Outcome) -> list[tuple[int, float, float]]:
-        """Each leg that is over what is allowed, its flow, and that. The worst come first."""
-        if not len(after.heavy_legs) or before.shortfall == np.inf:
+        """Each section that is over what is allowed, its flow, and that. The worst come first."""
+        if not len(after.heavy_sections) or before.shortfall == np.inf:
             return []
         study, first = self._study, before.first or before
-        allowed = allowed_flow(study, before.flows(study), first.flows(study))[after.heavy_legs]
-        found = zip(after.heavy_legs.tolist(), after.heavy_flows.tolist(), allowed.tolist(), strict=True)
-        over = [(leg, flow, most) for leg, flow, most in found if flow > (1 + FLOW_SHARE) * most]
+        allowed = allowed_flow(study, before.flows(study), first.flows(study))[after.heavy_sections]
+        found = zip(after.heavy_sections.tolist(), after.heavy_flows.tolist(), allowed.tolist(), strict=True)
+        over = [(section, flow, most) for section, flow, most in found if flow > (1 + FLOW_SHARE) * most]
         return sorted(over, key=lambda each: -round(each[1] / each[2], 6))
 
     def _violations(self, contingency: Contingency, after: Outcome, before: Outcome) -> Iterator[Violation]:
@@ -139,6 +139,7 @@ class ContingencyRule:
                 f"{excess.limit(network)}, against {base * before.shortfall:,.1f} MVAr without the plan",
                 excess,
             )
-        for leg, flow, most in self.overloads(after, before)[:1]:
-            harm = f"branch {network.leg_name(leg)} carries {base * flow:,.1f} MVA, where {base * most:,.1f} is allowed"
-            yield violation(harm, Excess("flow", leg, flow - most))
+        for section, flow, most in self.overloads(after, before)[:1]:
+            name = network.section_name(section)
+            harm = f"branch {name} carries {base * flow:,.1f} MVA, where {base * most:,.1f} is allowed"
+            yield violation(harm, Excess("flow", section, flow - most))

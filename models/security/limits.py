@@ -156,13 +156,13 @@ class LimitRule:
 
     def closing_violations(self, branch: int, while_open: State) -> Iterator[Violation]:
         """Of the angle across it. Between islands there is none to speak of."""
-        network, legs = self._network, self._network.legs_of(branch)
-        ends = network.leg_from[legs]
-        behind_taps = while_open.phasor[ends] * np.exp(-1j * network.shift_rad[legs])
-        if len(legs) == 1:
+        network, sections = self._network, self._network.sections_of(branch)
+        ends = network.section_from[sections]
+        behind_taps = while_open.phasor[ends] * np.exp(-1j * network.shift_rad[sections])
+        if len(sections) == 1:
             ends, behind_taps = (
-                np.r_[ends, network.leg_to[legs]],
-                np.r_[behind_taps, while_open.phasor[network.leg_to[legs]]],
+                np.r_[ends, network.section_to[sections]],
+                np.r_[behind_taps, while_open.phasor[network.section_to[sections]]],
             )
         in_step = while_open.live[ends] & (while_open.islands[ends] == while_open.islands[ends][:, None])
         widest_deg = math.degrees((np.abs(np.angle(behind_taps / behind_taps[:, None])) * in_step).max())

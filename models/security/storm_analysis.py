@@ -107,7 +107,7 @@ class StormAnalysis:
 
     @property
     def flows(self) -> Floats:
-        """By leg: the most at any of the fields."""
+        """By section: the most at any of the fields."""
         return self._intact_and_extremes[1]
 
     @property
@@ -133,7 +133,7 @@ class StormAnalysis:
         return Survey.joined([self.intact, self._surveyed(fields[new])[0]])[rows]
 
     def _surveyed(self, at: Floats) -> tuple[Survey, Floats, Floats]:
-        """With the most that each leg carries, and each bus's highest voltage."""
+        """With the most that each section carries, and each bus's highest voltage."""
 
         def read(states: Figures, own: slice) -> tuple[Survey, Floats, Floats]:
             solved = states.solution.solved[:, None]
@@ -246,14 +246,14 @@ def storm_violations(planned: StormAnalysis, before: StormAnalysis) -> Iterator[
         ).max(initial=0)
         > 0
     ):
-        leg = int((over / allowed.clip(max=1e9)).argmax())
+        section = int((over / allowed.clip(max=1e9)).argmax())
         states = planned.growing.solve(planned.intact.fields)
-        field = planned.intact.fields[np.where(states.solution.solved, states.flow[:, leg], 0).argmax()]
+        field = planned.intact.fields[np.where(states.solution.solved, states.flow[:, section], 0).argmax()]
         detail = (
-            f"at bearing {bearing_deg(*field):.0f}°, branch {network.leg_name(leg)} carries "
-            f"{base * planned.flows[leg]:,.1f} MVA, where {base * allowed[leg]:,.1f} is allowed"
+            f"at bearing {bearing_deg(*field):.0f}°, branch {network.section_name(section)} carries "
+            f"{base * planned.flows[section]:,.1f} MVA, where {base * allowed[section]:,.1f} is allowed"
         )
-        yield Violation("storm", detail, Excess("flow", leg, over[leg]), field=field)
+        yield Violation("storm", detail, Excess("flow", section, over[section]), field=field)
 
 
 def storm_contingency_violations(

@@ -25,7 +25,7 @@ class Excess:
     """A figure that is too high in one state, in per unit, and that other actions might lower."""
 
     quantity: Quantity
-    place: int  # a leg for a flow, and else a bus
+    place: int  # a section for a flow, and else a bus
     amount: float
 
     @property
@@ -39,12 +39,12 @@ class Excess:
 
     def buses(self, network: Network) -> list[int]:
         if self.quantity == "flow":
-            return [int(network.leg_from[self.place]), int(network.leg_to[self.place])]
+            return [int(network.section_from[self.place]), int(network.section_to[self.place])]
         return [self.place]
 
     def limit(self, network: Network) -> str:
         """The id of the branch or bus."""
-        return network.leg_name(self.place) if self.quantity == "flow" else network.bus_name(self.place)
+        return network.section_name(self.place) if self.quantity == "flow" else network.bus_name(self.place)
 
 
 @dataclass(frozen=True, eq=False)

@@ -133,16 +133,16 @@ class ReferenceModel:
     def _program(self, stages):
         network = self.network
         return _Program(
-            (stages + 1) * (5 * network.bus_count + 3 * len(network.leg_branch) + 4 * len(network.generators))
+            (stages + 1) * (5 * network.bus_count + 3 * len(network.section_branch) + 4 * len(network.generators))
         )
 
     def _can_close(self, closed):
         """Slacks balance any bus, so only the branches' own limits can conflict."""
         network = self.network
-        program = _Program(network.bus_count + 3 * len(network.leg_branch))
+        program = _Program(network.bus_count + 3 * len(network.section_branch))
         w = self._voltages(program)
-        for leg in np.flatnonzero(closed[network.leg_branch]):
-            list(self._flows(program, leg, w))
+        for section in np.flatnonzero(closed[network.section_branch]):
+            list(self._flows(program, section, w))
         return program.minimum(0 * program.one) < math.inf
 
     def _voltages(self, program):
@@ -185,8 +185,8 @@ class ReferenceModel:
                 limit_a = options.gic_limit_a if unit.gic_limit_a is None else unit.gic_limit_a
                 if limit_a is not None:
                     dollars += options.gic_penalty_per_a * max(0, gic_a[index] - limit_a) * program.one
-        for leg in np.flatnonzero(closed[network.leg_branch]):
-            for at, p, q in self._flows(program, leg, w):
+        for section in np.flatnonzero(closed[network.section_branch]):
+            for at, p, q in self._flows(program, section, w):
                 real[at] += p
                 reactive[at] += q
         for imbalance in real + reactive:
@@ -195,10 +195,10 @@ class ReferenceModel:
             dollars += options.slack_penalty * base * size
         return dollars / self._money
 
-    def _flows(self, program, leg, w):
+    def _flows(self, program, section, w):
         network, angle = self.network, math.radians(self._options.angle_limit_deg)
-        start, end, tap = network.leg_from[leg], network.leg_to[leg], network.tap[leg]
-        impedance, half = complex(network.r[leg], network.x[leg]), network.b_from[leg]
+        start, end, tap = network.section_from[section], network.section_to[section], network.tap[section]
+        impedance, half = complex(network.r[section], network.x[section]), network.b_from[section]
         g, b, size = (1 / impedance).real, (1 / impedance).imag, abs(impedance)
         # All of w_from, w_to and w_c are near 1, so the variables are their small differences, scaled by the impedance.
         w_from, w_to = w[start] / tap**2, w[end]
@@ -218,8 +218,8 @@ class ReferenceModel:
         for at, own, sign in ((start, w_from, 1), (end, w_to, -1)):
             own_less_cosine, own_sine = (size**2 * gap + sign * size * drop) / 2, sign * size * sine
             p, q = g * own_less_cosine - b * own_sine, -b * own_less_cosine - g * own_sine - half * own
-            if network.rating[leg] < math.inf:
-                program.cone(network.rating[leg] * program.one, p, q)
+            if network.rating[section] < math.inf:
+                program.cone(network.rating[section] * program.one, p, q)
             yield at, p, q
 
 

@@ -1,8 +1,8 @@
 """What opening a branch cuts off, for thousands of topologies at once, in exact arithmetic modulo 2.
 
-Each leg has a bit for every loop of a basis that passes through it, and one for every terminal whose path to a root bus
-does. Opening a leg reroutes them all round one of its loops. A leg on no loop is a bridge, and its remaining bits name
-the terminals beyond it.
+Each section has a bit for every loop of a basis that passes through it, and one for every terminal whose path to a
+root bus does. Opening a section reroutes them all round one of its loops. A section on no loop is a bridge, and its
+remaining bits name the terminals beyond it.
 """
 
 import numpy as np
@@ -19,14 +19,14 @@ _WORD = 64
 class Connectivity:
     """In a part of the grid with no load, islands among its generators are left for the caller to rule out."""
 
-    def __init__(self, instance: Instance, legs: Indices) -> None:
-        """Only these legs may open."""
+    def __init__(self, instance: Instance, sections: Indices) -> None:
+        """Only these sections may open."""
         network, self._stoppable = instance.network, np.flatnonzero(instance.rules.may_stop)
         anchors = np.flatnonzero(network.terminals(~instance.rules.may_stop))
-        paths, own = _paths_to_roots(instance, anchors, legs)
-        loops = _distinct(paths[network.leg_from] ^ paths[network.leg_to] ^ own)
+        paths, own = _paths_to_roots(instance, anchors, sections)
+        loops = _distinct(paths[network.section_from] ^ paths[network.section_to] ^ own)
         generator_bus = network.generator_bus[self._stoppable]
-        anchored = np.isin(network.original_part[generator_bus], network.original_part[anchors])
+        anchored = np.isin(network.original_island[generator_bus], network.original_island[anchors])
         groups = [paths[generator_bus] & anchored[:, None], _distinct(paths[anchors]), loops]
         kind = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
         self._anchor_bits, self._loop_bits = _packed(kind == np.array([[1], [2]]))
@@ -34,12 +34,12 @@ class Connectivity:
         self.all_closed = _packed(np.vstack(groups).T)
 
     def must_stay(self, links: Bits) -> Mask:
-        """By leg and node: whether it is a bridge with a load beyond it, or a generator that must run."""
+        """By section and node: whether it is a bridge with a load beyond it, or a generator that must run."""
         return ~(links & self._loop_bits).any(axis=-2) & (links & self._anchor_bits).any(axis=-2)
 
-    def open(self, links: Bits, leg: int, status: Mask) -> Mask:
-        """Opens this leg in place, stops the generators beyond it, and tells in which nodes that is allowed."""
-        own = links[leg].copy()
+    def open(self, links: Bits, section: int, status: Mask) -> Mask:
+        """Opens this section in place, stops the generators beyond it, and tells in which nodes that is allowed."""
+        own = links[section].copy()
         loops = own & self._loop_bits
         lowest = loops & -loops
         lowest[1:] *= ~np.logical_or.accumulate(loops[:-1] != 0)
@@ -53,24 +53,26 @@ class Connectivity:
         return allowed
 
 
-def _paths_to_roots(instance: Instance, anchors: Indices, legs: Indices) -> tuple[Mask, Mask]:
-    """Which of `legs` each bus takes to its root in a spanning forest, and which of them each leg is itself."""
+def _paths_to_roots(instance: Instance, anchors: Indices, sections: Indices) -> tuple[Mask, Mask]:
+    """Which of `sections` each bus takes to its root in a spanning forest, and which of them each section is itself."""
     network = instance.network
-    own = np.arange(len(network.leg_from))[:, None] == legs
+    own = np.arange(len(network.section_from))[:, None] == sections
     neighbours: list[list[tuple[int, int]]] = [[] for _ in range(network.bus_count)]
-    for leg, (start, end) in enumerate(zip(network.leg_from.tolist(), network.leg_to.tolist(), strict=True)):
-        neighbours[start].append((end, leg))
-        neighbours[end].append((start, leg))
-    paths, reached = np.zeros((network.bus_count, len(legs)), dtype=bool), set()
+    for section, (start, end) in enumerate(
+        zip(network.section_from.tolist(), network.section_to.tolist(), strict=True)
+    ):
+        neighbours[start].append((end, section))
+        neighbours[end].append((start, section))
+    paths, reached = np.zeros((network.bus_count, len(sections)), dtype=bool), set()
     for root in [*anchors.tolist(), *range(network.bus_count)]:
         queue = [] if root in reached else [root]
         reached.add(root)
         for bus in queue:
-            for other, leg in neighbours[bus]:
+            for other, section in neighbours[bus]:
                 if other not in reached:
                     reached.add(other)
                     queue.append(other)
-                    paths[other] = paths[bus] ^ own[leg]
+                    paths[other] = paths[bus] ^ own[section]
     return paths, own
 
 

@@ -58,12 +58,15 @@ class TopologyTree:
         self._least_pivots = np.minimum(_NO_LOOP * circuit.edge_siemens[edges], _SURE_LOOP_SIEMENS)
         circuits = direct.tableau(edges, circuit.effective_from_edges, direct.driven(circuit.edge_length_km))
 
-        leg_branch = instance.network.leg_branch
-        legs = [np.flatnonzero((leg_branch == branch) & (not instance.rules.allow_islands)) for branch in order]
-        self._leg_counts = np.array([len(each) for each in legs], dtype=np.intp)
-        self._connectivity = Connectivity(instance, np.concatenate([order[:0], *legs]))
-        self._edges_before, self._legs_before = np.cumsum([0, *self._edge_counts]), np.cumsum([0, *self._leg_counts])
-        shapes = np.column_stack([self._edge_counts, self._leg_counts])
+        section_branch = instance.network.section_branch
+        sections = [np.flatnonzero((section_branch == branch) & (not instance.rules.allow_islands)) for branch in order]
+        self._section_counts = np.array([len(each) for each in sections], dtype=np.intp)
+        self._connectivity = Connectivity(instance, np.concatenate([order[:0], *sections]))
+        self._edges_before, self._sections_before = (
+            np.cumsum([0, *self._edge_counts]),
+            np.cumsum([0, *self._section_counts]),
+        )
+        shapes = np.column_stack([self._edge_counts, self._section_counts])
         self._alike = [np.flatnonzero((shapes == shape).all(axis=1)) for shape in np.unique(shapes, axis=0)]
         self._root = Nodes(
             instance.all_in.status[:, None].copy(),
@@ -158,12 +161,12 @@ class TopologyTree:
 
     def _keep_bridges(self, nodes: Nodes, depth: int) -> None:
         """A branch that holds a load to the grid here does so in the whole subtree."""
-        places = depth + np.flatnonzero(self._leg_counts[depth:])
+        places = depth + np.flatnonzero(self._section_counts[depth:])
         must_stay = self._connectivity.must_stay(nodes.links)
-        nodes.undecided[self._order[places]] &= ~must_stay[self._legs_before[places] - self._legs_before[depth]]
+        nodes.undecided[self._order[places]] &= ~must_stay[self._sections_before[places] - self._sections_before[depth]]
 
     def _children(self, nodes: Nodes, parents: Indices, depth: int) -> list[Nodes]:
-        branch, edges, legs = self._order[depth], self._edge_counts[depth], self._leg_counts[depth]
+        branch, edges, sections = self._order[depth], self._edge_counts[depth], self._section_counts[depth]
         may_open = nodes.undecided[branch].copy()
         along = [place for place in self._opened_before[depth] if place > depth]
         for place in self._opened_before[depth]:
@@ -172,17 +175,17 @@ class TopologyTree:
         allowed = np.ones(len(opened), dtype=bool)
         for place in [*along, depth]:
             opened.status[self._order[place]] = opened.undecided[self._order[place]] = False
-            for leg in range(self._legs_before[place], self._legs_before[place + 1]):
-                allowed &= self._connectivity.open(opened.links, leg - self._legs_before[depth], opened.status)
+            for section in range(self._sections_before[place], self._sections_before[place + 1]):
+                allowed &= self._connectivity.open(opened.links, section - self._sections_before[depth], opened.status)
         circuits = opened.circuits
         for place in along:
             for edge in range(self._edges_before[place], self._edges_before[place + 1]):
                 _open_in_place(circuits, edge - self._edges_before[depth], self._least_pivots[edge])
         for edge in range(edges):
             circuits, _ = open_first_edge(circuits, self._least_pivots[self._edges_before[depth] + edge])
-        opened = Nodes(opened.status, opened.undecided, circuits, opened.links[legs:])
+        opened = Nodes(opened.status, opened.undecided, circuits, opened.links[sections:])
         allowed &= self._openings_left(opened.status) >= 0
-        left = Nodes(nodes.status, nodes.undecided, nodes.circuits[edges:, edges:], nodes.links[legs:])
+        left = Nodes(nodes.status, nodes.undecided, nodes.circuits[edges:, edges:], nodes.links[sections:])
         left = left.take(parents)
         left.undecided[branch] = False
         return [left, opened if allowed.all() else opened.take(np.flatnonzero(allowed))]
@@ -226,28 +229,28 @@ class TopologyTree:
                     yield leaves
 
     def _choices(self, depth: int) -> list["_Choices"]:
-        """To open nothing, and then the undecided branches, by how many edges and legs they have."""
+        """To open nothing, and then the undecided branches, by how many edges and sections they have."""
         nothing = np.zeros((0, 1), dtype=np.intp)
         choices = [_Choices(nothing, nothing, nothing)]
         for alike in self._alike:
             if (places := alike[alike >= depth]).size:
-                edges, legs = (
+                edges, sections = (
                     before[places] - before[depth] + np.arange(counts[places[0]])[:, None]
                     for before, counts in (
                         (self._edges_before, self._edge_counts),
-                        (self._legs_before, self._leg_counts),
+                        (self._sections_before, self._section_counts),
                     )
                 )
-                choices.append(_Choices(self._order[places][None], edges, legs))
+                choices.append(_Choices(self._order[places][None], edges, sections))
         return choices
 
     def _completed(self, nodes: Nodes, depth: int, parents: Indices, opened: "_Choices") -> Nodes:
         """Each of these parents with its own choice opened, where that is allowed."""
-        status, links = nodes.status.take(parents, -1), np.moveaxis(nodes.links[opened.legs, :, parents], -1, 1)
+        status, links = nodes.status.take(parents, -1), np.moveaxis(nodes.links[opened.sections, :, parents], -1, 1)
         status[opened.branches, np.arange(len(parents))] = False
         allowed = ~(status[self._identical_before[opened.branches], np.arange(len(parents))]).any(axis=0)
-        for leg in range(len(links)):
-            allowed &= self._connectivity.open(links, leg, status)
+        for section in range(len(links)):
+            allowed &= self._connectivity.open(links, section, status)
         status, parents, edges = status[:, allowed], parents[allowed], opened.edges[:, allowed]
         rows, columns = (
             np.vstack([edges, np.arange(-last, 0)[:, None].repeat(len(parents), axis=1)])
@@ -261,14 +264,14 @@ class TopologyTree:
 
 @dataclass(frozen=True)
 class _Choices:
-    """A column for each choice of what to open. Edges and legs are counted from the first that is undecided."""
+    """A column for each choice of what to open. Edges and sections are counted from the first that is undecided."""
 
     branches: Indices
     edges: Indices
-    legs: Indices
+    sections: Indices
 
     def joined(self, own: Indices, other: "_Choices", others: Indices) -> "_Choices":
-        parts = (self.branches, other.branches), (self.edges, other.edges), (self.legs, other.legs)
+        parts = (self.branches, other.branches), (self.edges, other.edges), (self.sections, other.sections)
         return _Choices(*(np.vstack([first[:, own], second[:, others]]) for first, second in parts))
 
 

@@ -20,14 +20,14 @@ class BigM:
         self._instance = instance
         network = instance.network
         impedance = np.hypot(network.r, network.x)
-        v_from, v_to = network.vmax[network.leg_from] / network.tap, network.vmax[network.leg_to]
+        v_from, v_to = network.vmax[network.section_from] / network.tap, network.vmax[network.section_to]
         charging = network.charging * np.maximum(v_from, v_to) ** 2
         # |z|·|S| = |w_from − (w_c + j·w_s)|, and neither w_c nor w_s exceeds the higher squared voltage.
         by_voltage = math.sqrt(2) * np.maximum(v_from, v_to) ** 2 / impedance
         self.series_flow: Floats = np.minimum(network.rating + charging, by_voltage)
         self._end_flow = np.minimum(network.rating, by_voltage + charging)
         largest_load = max(np.hypot(network.pd, network.qd).max(), instance.capacity.max(initial=0), 1e-2)
-        # A leg's flows are counted in a typical flow of its own, which keeps its cone well scaled.
+        # A section's flows are counted in a typical flow of its own, which keeps its cone well scaled.
         self.flow_unit: Floats = np.minimum(np.minimum(network.rating / 2, 0.2 / impedance), largest_load)
 
     @cached_property
@@ -72,7 +72,7 @@ class BigM:
         instance, network = self._instance, self._instance.network
         supply = np.maximum(network.bs, 0) * network.vmax**2 + np.maximum(-network.qd, 0)
         np.add.at(supply, network.generator_bus, np.maximum(network.qmax, 0))
-        np.add.at(supply, network.leg_from, self._end_flow)
-        np.add.at(supply, network.leg_to, self._end_flow)
+        np.add.at(supply, network.section_from, self._end_flow)
+        np.add.at(supply, network.section_to, self._end_flow)
         unit_a = np.hypot(*(abs(instance.circuit.effective_from_edges) @ self.edge_amperes).T)
         return np.maximum(supply[instance.circuit.high_bus], instance.gic.qloss_per_a * instance.peak_v_per_km * unit_a)

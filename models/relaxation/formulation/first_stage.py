@@ -15,7 +15,7 @@ def declare_decisions(model: Any, instance: Instance) -> None:
     """The index sets, z and u as `status`, and the setpoints ρ in per unit."""
     network, circuit = instance.network, instance.circuit
     model.buses = pyo.Set(initialize=range(network.bus_count))
-    model.legs = owned_set(network.leg_branch)
+    model.sections = owned_set(network.section_branch)
     model.edges = owned_set(circuit.edge_branch)
     model.transformers = owned_set(np.arange(circuit.line_count, instance.branch_count))
     model.generators = owned_set(np.arange(instance.branch_count, len(instance.switch_ids)))

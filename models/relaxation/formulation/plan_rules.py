@@ -79,36 +79,36 @@ class PlanRules:
                 block.order.add(status[first] <= status[second])
 
     def _forbid_islands(self, block: Any) -> None:
-        """A single-commodity flow: in each part of the grid, a root sends a unit to each load and running generator."""
+        """A single-commodity flow: in each island, a root sends a unit to each load and running generator."""
         model, network = block.model(), self._network
-        part = network.original_part
-        terminal_parts = np.r_[part[network.has_load], part[network.generator_bus]]
-        demand = np.bincount(terminal_parts, minlength=part.max() + 1).tolist()
+        island = network.original_island
+        terminal_islands = np.r_[island[network.has_load], island[network.generator_bus]]
+        demand = np.bincount(terminal_islands, minlength=island.max() + 1).tolist()
 
         def capacity(e: int) -> tuple[int, Any, int, Any]:
-            most = demand[part[network.leg_from[e]]]
-            return -most, block.commodity[e], most, model.status[model.legs.owner[e]]
+            most = demand[island[network.section_from[e]]]
+            return -most, block.commodity[e], most, model.status[model.sections.owner[e]]
 
-        block.commodity = pyo.Var(model.legs)
-        block.capacity = within(model.legs, capacity)
+        block.commodity = pyo.Var(model.sections)
+        block.capacity = within(model.sections, capacity)
         taken: list[Any] = network.has_load.astype(int).tolist()
         for g, bus in enumerate(network.generator_bus):
             taken[bus] += running(model, g)
-        for e in model.legs:
-            taken[network.leg_from[e]] += block.commodity[e]
-            taken[network.leg_to[e]] -= block.commodity[e]
+        for e in model.sections:
+            taken[network.section_from[e]] += block.commodity[e]
+            taken[network.section_to[e]] -= block.commodity[e]
 
-        root = {part[bus]: bus for bus in np.flatnonzero(network.has_load)}
-        # A part with no load has no bus that is sure to stay, so the model picks one of its generators' as the root.
-        rootless = sorted({int(bus) for bus in network.generator_bus if part[bus] not in root})
+        root = {island[bus]: bus for bus in np.flatnonzero(network.has_load)}
+        # An island with no load has no bus that is sure to stay, so the model picks one of its generators' as the root.
+        rootless = sorted({int(bus) for bus in network.generator_bus if island[bus] not in root})
         block.is_root = pyo.Var(rootless, within=pyo.Binary)
         block.connected = pyo.ConstraintList()
         choices = defaultdict(list)
         for bus in rootless:
-            taken[bus] -= demand[part[bus]] * block.is_root[bus]
-            choices[part[bus]].append(block.is_root[bus])
+            taken[bus] -= demand[island[bus]] * block.is_root[bus]
+            choices[island[bus]].append(block.is_root[bus])
         for choice in choices.values():
             block.connected.add(sum(choice) <= 1)
         for bus, net in enumerate(taken):
-            if bus != root.get(part[bus]) and not isinstance(net, int):
+            if bus != root.get(island[bus]) and not isinstance(net, int):
                 block.connected.add(net <= 0)

@@ -31,10 +31,10 @@ def add_recourse(block: Any, instance: Instance, big_m: BigM, switchable: bool, 
     block.slack = pyo.Var(model.buses, SLACKS, within=pyo.NonNegativeReals)
     _add_generators(block, instance)
     _add_reactive_losses(block, big_m, switchable)
-    legs = _declare_legs(block, instance, big_m, switchable)
+    sections = _declare_sections(block, instance, big_m, switchable)
     for add in (_add_branch_physics, _add_branch_limits, _add_balances):
         deadline.check()
-        add(block, instance, legs)
+        add(block, instance, sections)
 
     slack_price = instance.options.slack_penalty * network.base_mva / instance.cost_scale
     block.cost = pyo.Expression(expr=block.ramping_cost + slack_price * sum(block.slack.values()))
@@ -82,8 +82,8 @@ def _add_reactive_losses(block: Any, big_m: BigM, switchable: bool) -> None:
 
 
 @dataclass(frozen=True, slots=True)
-class _Leg:
-    """One leg's data and terms. Its flows `p` and `q` are in `unit`, and `current` in that squared."""
+class _Section:
+    """One section's data and terms. Its flows `p` and `q` are in `unit`, and `current` in that squared."""
 
     r: float
     x: float
@@ -92,7 +92,7 @@ class _Leg:
     tap: float
     unit: float
     closed: Any
-    w_from: Any  # behind the tap; like w_to, zero when the leg is open
+    w_from: Any  # behind the tap; like w_to, zero when the section is open
     w_to: Any
     p: Any
     q: Any
@@ -117,22 +117,22 @@ class _Leg:
         return self.tap * self.x * self.unit * self.p - self.tap * self.r * self.unit * self.q
 
 
-def _declare_legs(block: Any, instance: Instance, big_m: BigM, switchable: bool) -> list[_Leg]:
+def _declare_sections(block: Any, instance: Instance, big_m: BigM, switchable: bool) -> list[_Section]:
     model, network = block.model(), instance.network
-    legs, ends = model.legs, (network.leg_from.tolist(), network.leg_to.tolist())
-    block.p, block.q, block.current = pyo.Var(legs), pyo.Var(legs), pyo.Var(legs)
-    closed = [model.status[branch] if switchable else 1 for branch in legs.owner]
+    sections, ends = model.sections, (network.section_from.tolist(), network.section_to.tolist())
+    block.p, block.q, block.current = pyo.Var(sections), pyo.Var(sections), pyo.Var(sections)
+    closed = [model.status[branch] if switchable else 1 for branch in sections.owner]
     if not switchable:
         w_end = [_closed_voltage(block, instance, side, ends[side]) for side in (0, 1)]
     else:
         w_end = [_switched_voltage(block, instance, side, ends[side], closed) for side in (0, 1)]
         most = big_m.series_flow / big_m.flow_unit
         # The other rows imply these, but only through impedances so small that a solver's tolerance would leak power.
-        block.p_if_closed = within(legs, lambda e: (-most[e], block.p[e], most[e], closed[e]))
-        block.q_if_closed = within(legs, lambda e: (-most[e], block.q[e], most[e], closed[e]))
+        block.p_if_closed = within(sections, lambda e: (-most[e], block.p[e], most[e], closed[e]))
+        block.q_if_closed = within(sections, lambda e: (-most[e], block.q[e], most[e], closed[e]))
     data = np.c_[network.r, network.x, network.b_from, network.b_to, network.tap, big_m.flow_unit].tolist()
     return [
-        _Leg(
+        _Section(
             r, x, b_from, b_to, tap, unit, closed[e], w_end[0][e] / tap**2, w_end[1][e], block.p[e], block.q[e],
             block.current[e],
         )
@@ -141,55 +141,58 @@ def _declare_legs(block: Any, instance: Instance, big_m: BigM, switchable: bool)
 
 
 def _closed_voltage(block: Any, instance: Instance, side: int, buses: list[int]) -> list[Any]:
-    """w at one end of each leg. One with charging has a copy of its own, so that its charging leaves with it."""
-    legs, charged = block.model().legs, (instance.network.charging != 0).tolist()
-    copy = pyo.Var(legs)
+    """w at one end of each section. One with charging has a copy of its own, so that its charging leaves with it."""
+    sections, charged = block.model().sections, (instance.network.charging != 0).tolist()
+    copy = pyo.Var(sections)
     block.add_component(f"w_end_{side}", copy)
     block.add_component(
         f"w_closed_{side}",
-        pyo.Constraint(legs, rule=lambda _, e: copy[e] == block.w[buses[e]] if charged[e] else pyo.Constraint.Skip),
+        pyo.Constraint(sections, rule=lambda _, e: copy[e] == block.w[buses[e]] if charged[e] else pyo.Constraint.Skip),
     )
-    return [copy[e] if charged[e] else block.w[buses[e]] for e in legs]
+    return [copy[e] if charged[e] else block.w[buses[e]] for e in sections]
 
 
 def _switched_voltage(block: Any, instance: Instance, side: int, buses: list[int], closed: list[Any]) -> list[Any]:
-    """z·w at one end of each leg, by McCormick's rows, which are exact for a binary z."""
-    legs = block.model().legs
+    """z·w at one end of each section, by McCormick's rows, which are exact for a binary z."""
+    sections = block.model().sections
     low, high = instance.network.vmin[buses] ** 2, instance.network.vmax[buses] ** 2
-    product = pyo.Var(legs)
+    product = pyo.Var(sections)
     block.add_component(f"w_end_{side}", product)
-    block.add_component(f"w_closed_{side}", within(legs, lambda e: (low[e], product[e], high[e], closed[e])))
+    block.add_component(f"w_closed_{side}", within(sections, lambda e: (low[e], product[e], high[e], closed[e])))
     block.add_component(
-        f"w_open_{side}", within(legs, lambda e: (low[e], block.w[buses[e]] - product[e], high[e], 1 - closed[e]))
+        f"w_open_{side}", within(sections, lambda e: (low[e], block.w[buses[e]] - product[e], high[e], 1 - closed[e]))
     )
     return list(product.values())
 
 
-def _add_branch_physics(block: Any, instance: Instance, legs: list[_Leg]) -> None:
+def _add_branch_physics(block: Any, instance: Instance, sections: list[_Section]) -> None:
     """w_to = W − 2(r·p + x·q) + |z|²·ℓ, and p² + q² ≤ W·ℓ. The lossless relaxation asks only that ℓ ≥ 0."""
-    index = block.model().legs
+    index = block.model().sections
 
     def voltage_drop(_: Any, e: int) -> Any:
-        leg = legs[e]
-        return leg.w_to == leg.w_from - 2 * leg.drop() + (leg.r**2 + leg.x**2) * leg.unit**2 * leg.current
+        section = sections[e]
+        return (
+            section.w_to
+            == section.w_from - 2 * section.drop() + (section.r**2 + section.x**2) * section.unit**2 * section.current
+        )
 
     block.voltage_drop = pyo.Constraint(index, rule=voltage_drop)
     if instance.options.relaxation == "soc":
-        block.losses = cone(index, lambda e: (legs[e].p, legs[e].q, legs[e].w_from, legs[e].current))
+        block.losses = cone(index, lambda e: (sections[e].p, sections[e].q, sections[e].w_from, sections[e].current))
     else:
-        block.losses = pyo.Constraint(index, rule=lambda _, e: legs[e].current >= 0)
+        block.losses = pyo.Constraint(index, rule=lambda _, e: sections[e].current >= 0)
 
 
-def _add_branch_limits(block: Any, instance: Instance, legs: list[_Leg]) -> None:
+def _add_branch_limits(block: Any, instance: Instance, sections: list[_Section]) -> None:
     """The rating at both ends, and the angle limit θ with the bounds that it puts on w_c and w_s."""
-    index, network = block.model().legs, instance.network
+    index, network = block.model().sections, instance.network
     angle = math.radians(instance.options.angle_limit_deg)
-    least_cos = (network.vmin[network.leg_from] * network.vmin[network.leg_to] * math.cos(angle)).tolist()
-    most_sin = (network.vmax[network.leg_from] * network.vmax[network.leg_to] * math.sin(angle)).tolist()
+    least_cos = (network.vmin[network.section_from] * network.vmin[network.section_to] * math.cos(angle)).tolist()
+    most_sin = (network.vmax[network.section_from] * network.vmax[network.section_to] * math.sin(angle)).tolist()
     rating, steepness = network.rating.tolist(), max(1.0, math.tan(angle))
 
     def angle_rows(e: int) -> list[Any]:
-        w_cos, w_sin, closed = legs[e].w_cos(), legs[e].w_sin(), legs[e].closed
+        w_cos, w_sin, closed = sections[e].w_cos(), sections[e].w_sin(), sections[e].closed
         return [
             w_cos >= least_cos[e] * closed,
             *(sign * w_sin / steepness <= math.tan(angle) / steepness * w_cos for sign in (1, -1)),
@@ -198,24 +201,24 @@ def _add_branch_limits(block: Any, instance: Instance, legs: list[_Leg]) -> None
 
     def within_rating(e: int, flows: tuple[Any, Any]) -> Any:
         return (
-            (flows[0] / rating[e], flows[1] / rating[e], legs[e].closed, legs[e].closed)
+            (flows[0] / rating[e], flows[1] / rating[e], sections[e].closed, sections[e].closed)
             if rating[e] < math.inf
             else None
         )
 
     rows = [angle_rows(e) for e in index]
     block.angle = lazy(pyo.Constraint(index, range(5), rule=lambda _, e, k: rows[e][k]))
-    block.from_rating = lazy(cone(index, lambda e: within_rating(e, legs[e].into_from_end())))
-    block.to_rating = lazy(cone(index, lambda e: within_rating(e, legs[e].into_to_end())))
+    block.from_rating = lazy(cone(index, lambda e: within_rating(e, sections[e].into_from_end())))
+    block.to_rating = lazy(cone(index, lambda e: within_rating(e, sections[e].into_to_end())))
 
 
-def _add_balances(block: Any, instance: Instance, legs: list[_Leg]) -> None:
+def _add_balances(block: Any, instance: Instance, sections: list[_Section]) -> None:
     """At each bus, what leaves equals what generators and slacks bring, in real and in reactive power."""
     model, network = block.model(), instance.network
     real = [[float(network.pd[i]), float(network.gs[i]) * block.w[i]] for i in model.buses]
     reactive = [[float(network.qd[i]), -float(network.bs[i]) * block.w[i]] for i in model.buses]
-    for leg, start, end in zip(legs, network.leg_from, network.leg_to, strict=True):
-        for bus, (p, q) in ((start, leg.into_from_end()), (end, leg.into_to_end())):
+    for section, start, end in zip(sections, network.section_from, network.section_to, strict=True):
+        for bus, (p, q) in ((start, section.into_from_end()), (end, section.into_to_end())):
             real[bus].append(p)
             reactive[bus].append(q)
     for g, bus in enumerate(network.generator_bus):

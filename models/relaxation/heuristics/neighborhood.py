@@ -29,12 +29,12 @@ class Neighborhood:
     def __init__(self, instance: Instance, max_parallel_branches: int) -> None:
         self._instance, self._max_parallel_branches = instance, max_parallel_branches
         network = instance.network
-        pairs = np.unique(np.sort([network.leg_from, network.leg_to], axis=0), axis=1)
+        pairs = np.unique(np.sort([network.section_from, network.section_to], axis=0), axis=1)
         is_plant = (np.bincount(pairs.ravel(), minlength=network.bus_count) == 1) & ~network.has_load
         self._ends: dict[int, frozenset[int]] = defaultdict(frozenset)
         self._beyond: dict[int, list[int]] = defaultdict(list)
         self.grid_bus = network.generator_bus.copy()  # where each generator's plant meets the grid
-        for branch, start, end in zip(network.leg_branch, network.leg_from, network.leg_to, strict=True):
+        for branch, start, end in zip(network.section_branch, network.section_from, network.section_to, strict=True):
             self._ends[branch] |= {start, end}
             for plant, outlet in ((start, end), (end, start)):
                 if is_plant[plant]:

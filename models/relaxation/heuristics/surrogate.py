@@ -59,7 +59,7 @@ class Surrogate:
         """The origin's real power, sent the way that loses least, as the relaxation sends it. Losses are in dollars."""
         instance, network = self.instance, self.instance.network
         resistance = np.maximum(network.r, np.maximum(0.01 * np.abs(network.x), 1e-5))
-        graph = LinearNetwork.of_legs(network, 1 / resistance)
+        graph = LinearNetwork.of_sections(network, 1 / resistance)
         injections = (
             graph.incidence.T @ self.origin.real_flows[:, None] * np.sqrt(instance.fuel_price * network.base_mva)
         )

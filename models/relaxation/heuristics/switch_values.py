@@ -27,8 +27,10 @@ class SwitchValues:
     def of(self, estimate: Estimate) -> Floats:
         """About what each switch would earn if it were in."""
         instance, network = self._instance, self._instance.network
-        start, end = estimate.bus_prices[network.leg_from], estimate.bus_prices[network.leg_to]
-        by_leg = np.abs(start - end).sum(axis=1) * self._typical_flows + np.abs(start + end)[:, 1] * network.charging
+        start, end = estimate.bus_prices[network.section_from], estimate.bus_prices[network.section_to]
+        by_section = (
+            np.abs(start - end).sum(axis=1) * self._typical_flows + np.abs(start + end)[:, 1] * network.charging
+        )
         live = network.reaching(estimate.switches.closed, network.has_load)
-        by_leg *= live[network.leg_from] & live[network.leg_to]
-        return np.r_[np.bincount(network.leg_branch, by_leg, instance.branch_count), self.profits(estimate)]
+        by_section *= live[network.section_from] & live[network.section_to]
+        return np.r_[np.bincount(network.section_branch, by_section, instance.branch_count), self.profits(estimate)]

@@ -27,7 +27,7 @@ class Estimate:
     distribution: Distribution  # a guess at the worst
     solution: Solution  # at the expected reactive losses
     bus_prices: Floats  # expected dollars for a unit of real and of reactive load
-    real_flows: Floats  # by leg, in that solution
+    real_flows: Floats  # by section, in that solution
     jensen_gap: float = 0.0  # how far tightening has raised the bound
 
 

@@ -109,7 +109,7 @@ class RelaxedPrograms:
         return solution.x[self._programs.setpoint]
 
     def real_flows(self, solution: Solution, deadline: Deadline) -> Floats:
-        """By leg, in the first stage that the program has."""
+        """By section, in the first stage that the program has."""
         return solution.x[self._programs.stage(0, deadline).real_flow] * self.flow_unit
 
     def bus_prices(self, solution: Solution, stages: int, deadline: Deadline) -> Floats:

@@ -34,11 +34,11 @@ def test_elimination_opens_every_branch_in_turn(seed, grid):
 
 def test_a_bridge_is_known_by_its_pivot():
     network = Network(paper_grid())
-    graph = LinearNetwork.of_legs(network, np.ones(len(network.leg_branch)))
-    for leg, branch in enumerate(network.branch_ids):
-        legs = np.array([leg])
-        _, bridge = open_first_edge(graph.admittance(graph.selection(legs), legs)[..., None], 1e-7)
-        assert bridge[0] == (network.parts(network.closed_except([branch])).max() > network.original_part.max())
+    graph = LinearNetwork.of_sections(network, np.ones(len(network.section_branch)))
+    for section, branch in enumerate(network.branch_ids):
+        sections = np.array([section])
+        _, bridge = open_first_edge(graph.admittance(graph.selection(sections), sections)[..., None], 1e-7)
+        assert bridge[0] == (network.islands(network.closed_except([branch])).max() > network.original_island.max())
 
 
 @pytest.mark.parametrize("grid", GRIDS.values(), ids=GRIDS)
@@ -66,9 +66,11 @@ def test_the_added_losses_of_an_opening():
     injections = (network.pd - network.pd.mean())[:, None]
 
     def losses(closed):
-        return (LinearNetwork.of_legs(network, conductance * closed).flows(injections)[:, 0] ** 2 / conductance).sum()
+        return (
+            LinearNetwork.of_sections(network, conductance * closed).flows(injections)[:, 0] ** 2 / conductance
+        ).sum()
 
-    linear, everything = LinearNetwork.of_legs(network, conductance), network.closed_except([])
+    linear, everything = LinearNetwork.of_sections(network, conductance), network.closed_except([])
     opened = [["L2"], ["L8"], ["L2", "T6"]]
     moves = [[network.branch_ids.index(branch) for branch in each] for each in opened]
     outputs = linear.selection(np.arange(0))

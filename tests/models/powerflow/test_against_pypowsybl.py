@@ -56,8 +56,10 @@ def assert_same(theirs, study, start, state):
     output_mw = dict(zip(network.generator_ids, base * state.output, strict=True))
     assert {unit: output_mw[unit] for unit in found.output_mw} == pytest.approx(found.output_mw, abs=0.02)
     for branch, name in enumerate(network.branch_ids):
-        if not network.rating_is_current[legs := network.legs_of(branch)].any():
-            assert base * state.flow[legs].max() == pytest.approx(found.flow_mva.get(name, 0), rel=1e-4, abs=0.1), name
+        if not network.rating_is_current[sections := network.sections_of(branch)].any():
+            assert base * state.flow[sections].max() == pytest.approx(found.flow_mva.get(name, 0), rel=1e-4, abs=0.1), (
+                name
+            )
     assert_automatic_shunts_rest(grid, state)
 
 
