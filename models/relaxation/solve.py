@@ -73,7 +73,7 @@ class _Solve:
     def _checked(self, plan: Evaluation, result: Result, deadline: Deadline) -> Iterator[Result]:
         """The result after each check, the indispensable first."""
         problem, context = self._problem, self._search.context
-        sensitivity, settings = Sensitivity(context, plan), context.settings.postsolve
+        sensitivity, settings = Sensitivity(problem, context, plan), context.settings.postsolve
         if self._relaxed is not problem:
             as_it_stands = self._new_search(problem, failures=context.failures).context
             result = with_baseline(result, as_it_stands, deadline.unless_cancelled())
@@ -83,7 +83,7 @@ class _Solve:
         study = Study(problem, self._threads, until, context.failures, context.instance.network.base_mva)
         yield (result := Judgement(study, result, until).run())
         yield (result := sensitivity.with_half_disc_bound(result, deadline))
-        yield (result := sensitivity.with_worths(result, deadline, names_idle=problem.case in ("robust", "mean")))
+        yield (result := sensitivity.with_worths(result, deadline))
         with suppress(OutOfTimeError), context.failures.tolerated("solving more directions for the chart"):
             yield sensitivity.with_more_directions(result, deadline.share(settings.directions_share))
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from models.arrays import Floats
 from models.clock import Deadline
 from models.network.switches import Switches
 from models.relaxation.context import Context
@@ -13,14 +14,20 @@ from models.relaxation.subproblem.evaluator import Evaluation
 from models.results.checks import extended
 from models.results.warnings import idle_steps, skippable
 from models.results.worst_case import baseline_fields, costs_by_direction
+from models.schema.problem import Problem
 from models.schema.result import Result
 
 
 class Sensitivity:
     """Each method adds to a result. What the deadline or a solver's failure cuts off stays null, with a warning."""
 
-    def __init__(self, context: Context, plan: Evaluation) -> None:
+    def __init__(self, problem: Problem, context: Context, plan: Evaluation) -> None:
         self._context, self._evaluator, self._plan = context, context.evaluator, plan
+        self._names_idle = problem.case in ("robust", "mean")
+        # Setpoints that the case fixes stay fixed without a step, or its worth would include choosing them better.
+        self._setpoints = context.instance.decisions_of(problem.plan)[1] if problem.plan else None
+        if problem.case == "mean_plan":
+            self._setpoints = np.where(plan.switches.on, plan.setpoints, np.nan)
 
     def with_half_disc_bound(self, result: Result, deadline: Deadline) -> Result:
         bound = None
@@ -29,7 +36,7 @@ class Sensitivity:
                 bound = self._evaluator.upper_bound_over(enclosing, self._plan, deadline)
         return extended(result, skipped, half_disc_upper_bound=bound)
 
-    def with_worths(self, result: Result, deadline: Deadline, *, names_idle: bool) -> Result:
+    def with_worths(self, result: Result, deadline: Deadline) -> Result:
         network = self._context.instance.network
         keys = [("open", branch) for branch in network.branch_ids] + [("stop", unit) for unit in network.generator_ids]
         switch_of = {key: switch for switch, key in enumerate(keys)}
@@ -48,7 +55,7 @@ class Sensitivity:
             steps.append(step.model_copy(update={"worth": added}))
         notes = [cause.model_copy(update={"ids": unknown}) for cause in causes[-1:]]
         least = LEAST_WORTH * abs(self._plan.cost)
-        idle = [step.id for step in steps if names_idle and step.worth is not None and step.worth <= least]
+        idle = [step.id for step in steps if self._names_idle and step.worth is not None and step.worth <= least]
         return extended(result, [*notes, *idle_steps(idle)], switching=steps)
 
     def with_more_directions(self, result: Result, deadline: Deadline) -> Result:
@@ -66,7 +73,7 @@ class Sensitivity:
     def _worth(self, switch: int, deadline: Deadline) -> float | None:
         """The cost added if this step alone were left out, or None if that plan isn't allowed."""
         other = without_step(self._context.instance.rules, self._plan.switches, switch)
-        found = None if other is None else _evaluated(self._context, other, deadline)
+        found = None if other is None else _evaluated(self._context, other, deadline, self._setpoints)
         return None if found is None else found.cost - self._plan.cost
 
 
@@ -79,7 +86,9 @@ def with_baseline(result: Result, context: Context, deadline: Deadline) -> Resul
     return extended(result, skipped, **baseline)
 
 
-def _evaluated(context: Context, switches: Switches, deadline: Deadline) -> Evaluation | None:
-    found = context.evaluator.evaluate(switches, deadline)
+def _evaluated(
+    context: Context, switches: Switches, deadline: Deadline, setpoints: Floats | None = None
+) -> Evaluation | None:
+    found = context.evaluator.evaluate(switches, deadline, setpoints=setpoints)
     deadline.check()  # An evaluation that was cut short may not have its best setpoints.
     return found if isinstance(found, Evaluation) else None

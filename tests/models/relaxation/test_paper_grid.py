@@ -112,6 +112,15 @@ def test_each_worth_is_a_separate_evaluation_without_that_step():
         assert step.worth > 1000
 
 
+def test_a_steps_worth_keeps_the_setpoints_that_the_request_fixes():
+    units = [{"id": unit.id, "setpoint_mw": 0.9 * unit.setpoint_mw} for unit in solved("robust").plan.generators]
+    options = {"ac_check": False, "vertex_step_deg": 30}
+    request = {"grid_id": "epri21-quebec", "storm": {"level": "severe"}, "case": "evaluate", "options": options}
+    planned, without = (solve(request | {"plan": {"open_branches": ids, "generators": units}}) for ids in (["L2"], []))
+    added = without.upper_bound - planned.upper_bound
+    assert planned.switching[0].worth == pytest.approx(added, abs=ACCURACY * without.upper_bound)
+
+
 @pytest.mark.parametrize(("level", "cost"), [("severe", 617_108), ("extreme", 675_323), ("strong", 907_842)])
 def test_mean(level, cost):
     result = solved("mean", level)
