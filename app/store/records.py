@@ -125,11 +125,12 @@ class StoredScenario(Scenario):
     study_id: str | None
     created_at: datetime
     as_given: SkipJsonSchema[dict[str, Any]] = Field(default_factory=dict, exclude=True)  # empty up to release 0.2.0
+    given_anew: SkipJsonSchema[dict[str, Any]] = Field(default_factory=dict, exclude=True)
 
     def as_sent(self) -> dict[str, Any]:
-        """The request before it was resolved, without its defaults."""
+        """The request before it was resolved, without its defaults, but for those that override an earlier plan's."""
         sent = self.model_validate(self.model_dump(exclude={"grid"}) | self.as_given)
-        return sent.model_dump(mode="json", include=set(Scenario.model_fields), exclude_defaults=True)
+        return sent.model_dump(mode="json", include=set(Scenario.model_fields), exclude_defaults=True) | self.given_anew
 
     def conflicts(self) -> Iterator[Fault]:
         """None: it was checked when it came, and a listing leaves out its inline grid."""

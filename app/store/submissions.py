@@ -16,6 +16,7 @@ from app.store.grids import PackedGrid, changes_between, is_listed, save_grid
 from app.store.storm_records import read_record_summary
 from app.store.tables import results, scenarios, studies
 from models.bundled import bundled_grids
+from models.requests.after import given_anew
 from models.requests.contingencies import unknown_list
 from models.requests.scenario import ResolvedScenario, unknown_grid
 from models.schema.contingency import list_id_in
@@ -83,7 +84,8 @@ class Batch:
 def scenario_columns(resolved: ResolvedScenario) -> dict[str, Any]:
     """But for its grid."""
     scenario, list_id = resolved.scenario, list_id_in(resolved.scenario.contingencies)
-    request = scenario.model_dump(mode="json", exclude={"grid"}) | {"as_given": resolved.as_given}
+    request = scenario.model_dump(mode="json", exclude={"grid"})
+    request |= {"as_given": resolved.as_given, "given_anew": given_anew(resolved.given)}
     problem = resolved.problem_without_grid.model_dump(mode="json", exclude={"contingencies"} if list_id else None)
     documents = {"request": JsonText.of(request), "problem": JsonText.of(problem)}
     return {"name": scenario.name, "case": scenario.case, "contingency_list_id": list_id, **documents}

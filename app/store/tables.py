@@ -129,7 +129,7 @@ scenarios = Table(
     Column("case", String(32), nullable=False),
     _json("name"),
     _json("study_values"),
-    _json("request", nullable=False),  # the Scenario, less its grid, with `as_given`
+    _json("request", nullable=False),  # the Scenario, less its grid, with `as_given` and `given_anew`
     _json("problem", nullable=False),  # the Problem, which need not repeat its grid or the grid's notes
     _json("grid_changes"),  # how a study's sweep made this row's grid differ from the stored one
     Column("contingency_list_id", String(ID_LENGTH), index=True),  # the problem then holds no contingencies itself

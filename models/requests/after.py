@@ -149,6 +149,12 @@ def _inheriting(scenario: Scenario, before: Scenario) -> Scenario:
     return scenario.model_copy(update={**kept, "options": scenario.options.model_copy(update=options)})
 
 
+def given_anew(scenario: Scenario) -> dict[str, object]:
+    """What keeps a request from inheriting, even where it only gives a default."""
+    names = {"options", "contingencies", "available"} if scenario.after else set()
+    return scenario.model_dump(mode="json", include=names, exclude_unset=True)
+
+
 def _steps_done(after: After, result: Result) -> tuple[list[SwitchingStep], bool]:
     """And whether the orders after the last step are done."""
     steps = result.switching or []

@@ -77,6 +77,18 @@ def test_a_plan_goes_on_from_what_a_release_stored(release, connect, tmp_path):
             assert result["verdict"] in ("review", "not_enough") or each.get("storm_check")
 
 
+def test_solving_again_keeps_a_default_that_overrode_the_earlier_plans_option(sqlite_client):
+    client, overridden = sqlite_client, {"emergency_rating_factor": 1.0, "gic_limit_a": None, "keep_closed": []}
+    options = OPTIONS | {"emergency_rating_factor": 1.3, "gic_limit_a": 40, "keep_closed": ["L3"], "max_loading": 0.9}
+    first = solved(client, submitted(client, FIRST | {"grid": grid(), "options": options}))
+    second = submitted(client, after(first["id"], 1) | {"options": overridden})
+    form = _again(Reader(client.app.state.context.database), second, [], False, False)
+    third = client.post("/plan", files={name: (None, text) for name, text in form.typed.items()}).url.path.split("/")[2]
+    options = client.get(f"/scenarios/{third}").json()["options"]
+    assert third != second
+    assert options.items() >= (overridden | {"max_loading": 0.9}).items()
+
+
 @pytest.mark.slow
 def test_the_form_goes_on_after_the_ticked_steps_with_a_file_of_readings(sqlite_client):
     client = sqlite_client
