@@ -54,7 +54,13 @@ async def check_ready(service: Service) -> Health:
 
 @router.get("/metrics", response_class=PlainTextResponse, responses=documented(401, 403))
 async def get_metrics(service: Service) -> PlainTextResponse:
-    """Metrics in Prometheus's text format."""
+    """Metrics in Prometheus's text format.
+
+    The queue's are `stormswitch_database_up`, `stormswitch_results`, `stormswitch_searches`,
+    `stormswitch_oldest_queued_seconds`, `stormswitch_retried_results`, `stormswitch_workers` and
+    `stormswitch_worker_slots`. This API's own are `stormswitch_http_requests_total` and
+    `stormswitch_http_request_duration_seconds`.
+    """
     return PlainTextResponse(await service.query(service.metrics.render), media_type=CONTENT_TYPE_PLAIN_0_0_4)
 
 
