@@ -1,6 +1,7 @@
 """Both deployments, as real processes. They are shared by the tests here, and put right after each."""
 
 import os
+from contextlib import contextmanager
 
 import psutil
 import pytest
@@ -47,16 +48,27 @@ def freeze_flags(tmp_path_factory):
 
 
 @pytest.fixture
-def start_frozen(freeze_flags):
-    def start(service):
-        """A claimed scenario's id and its stopped process, which cannot have ended however late it is looked for."""
+def solves_frozen(freeze_flags):
+    @contextmanager
+    def block():
+        """A solve that starts in it stays `running`, and finds nothing, until it is resumed or cancelled."""
         (freeze_flags / "solves").touch()
         try:
+            yield
+        finally:
+            (freeze_flags / "solves").unlink()
+
+    return block
+
+
+@pytest.fixture
+def start_frozen(solves_frozen):
+    def start(service):
+        """A claimed scenario's id and its stopped process, which cannot have ended however late it is looked for."""
+        with solves_frozen():
             scenario_id = service.submit(unhurried())
             (solver,) = eventually(service.solvers, "a solver")
             eventually(lambda: solver.status() == psutil.STATUS_STOPPED, "the solver to freeze")
-        finally:
-            (freeze_flags / "solves").unlink()
         return scenario_id, solver
 
     return start

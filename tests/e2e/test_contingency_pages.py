@@ -31,17 +31,18 @@ def test_a_list_is_uploaded_chosen_planned_with_and_filed(embedded, browser):
     page.goto(f"{embedded.url}/plan?storm=field&field.peak_v_per_km=0.1&options.work_limit=1")
     page.get_by_text("Upload a contingency list").click()
     upload(("ours.con", BANK))
-    expect(page.locator("#upload-list .fault")).to_contain_text("another grid's list", timeout=200_000)
+    expect(page.locator("#upload-list .fault")).to_contain_text("another grid's list")
     page.get_by_text("Upload a grid", exact=True).click()
     page.get_by_label("Grid files").set_input_files(files(*psse().encoded()))
     upload(("ours.con", BANK))
-    expect(page.locator("#list-facts .alert")).to_contain_text("(load): left out", timeout=200_000)
+    expect(page.locator("#list-facts .alert")).to_contain_text("(load): left out")
     expect(page.locator("#list-facts option:checked")).to_have_text("ours.con, 1 contingency")
     assert_fits(page)
 
     page.get_by_role("button", name="Solve").click()
     script = page.get_by_role("link", name="PSS/E script")
-    expect(page.locator("#verdict")).to_contain_text("(load): left out", timeout=200_000)
+    expect(page.locator("header .status")).to_contain_text("succeeded")
+    expect(page.locator("#verdict")).to_contain_text("(load): left out")
     with page.expect_download() as download:
         script.click()
     assert download.value.suggested_filename == "changes.py"
@@ -51,10 +52,10 @@ def test_a_list_is_uploaded_chosen_planned_with_and_filed(embedded, browser):
     page.get_by_label("Contingencies").select_option(label="ours.con, 1 contingency")
     page.get_by_role("button", name="Study again").click()
     for event in ("benchmark", "supplemental"):
-        expect(page.locator(f"#{event}-contingencies td").first).to_have_text("<b>bank", timeout=200_000)
+        expect(page.locator(f"#{event}-contingencies td").first).to_have_text("<b>bank")
     assert_fits(page)
     page.get_by_text("Change what is studied").click()
     upload(("line.con", LINE))
-    expect(page.locator("#benchmark-contingencies td").first).to_have_text("line", timeout=200_000)
+    expect(page.locator("#benchmark-contingencies td").first).to_have_text("line")
     expect(page.locator("#benchmark-contingencies td").last).to_have_text("110.0")
     assert "beta=0.05" in page.url

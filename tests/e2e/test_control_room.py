@@ -17,8 +17,6 @@ pytestmark = pytest.mark.slow
 
 __all__ = ["browser"]
 
-expect.set_options(timeout=100_000)
-
 
 @pytest.fixture
 def visit(browser):
@@ -55,7 +53,7 @@ def coarsely(keyboard):
 
 
 @pytest.mark.parametrize(("deployment", "width_px"), [("distributed", DESK_PX), ("embedded", PHONE_PX)])
-def test_a_plan_is_asked_for_partly_done_made_again_and_compared(request, visit, deployment, width_px):
+def test_a_plan_is_asked_for_partly_done_made_again_and_compared(request, visit, solves_frozen, deployment, width_px):
     require("curl")
     service, name = request.getfixturevalue(deployment), f"Kp 8 at {width_px}, the operator's"
     page, keyboard = visit(service, width_px)
@@ -81,8 +79,9 @@ def test_a_plan_is_asked_for_partly_done_made_again_and_compared(request, visit,
     first, steps = id_of(page), service.result(id_of(page))["switching"]
 
     environment = os.environ | {"STORMSWITCH_API_KEY": "".join(service.settings.api_keys), "no_proxy": "*"}
-    by_curl = json.loads(subprocess.run(["sh", "-c", command], env=environment, capture_output=True).stdout)["id"]
-    service.cancel(by_curl)
+    with solves_frozen():  # or it might be a third that succeeded
+        by_curl = json.loads(subprocess.run(["sh", "-c", command], env=environment, capture_output=True).stdout)["id"]
+        service.cancel(by_curl)
     assert request_of(service, by_curl) == request_of(service, first)
 
     keyboard.press(page.get_by_label("Step 1 is done"), "Space")
@@ -112,7 +111,7 @@ def test_a_plan_is_asked_for_partly_done_made_again_and_compared(request, visit,
 
 
 @pytest.mark.parametrize(("deployment", "width_px"), [("embedded", DESK_PX), ("distributed", PHONE_PX)])
-def test_the_same_jobs_on_150_buses(request, visit, deployment, width_px):
+def test_the_same_jobs_on_150_buses(request, visit, solves_frozen, deployment, width_px):
     raw, gic = (shared_data(f"psse/uiuc150bus.{ending}") for ending in ("raw", "gic"))
     service, record = request.getfixturevalue(deployment), shared_data("storms/frd19890313_xyzf.min")
     page, keyboard = visit(service, width_px)
@@ -131,9 +130,10 @@ def test_the_same_jobs_on_150_buses(request, visit, deployment, width_px):
     keyboard.pick("Earth model", "PT1")
     keyboard.type("GIC limit, A per phase", "40")
     coarsely(keyboard)
-    keyboard.follow("Solve")
-    expect(page.locator("#progress progress")).to_be_visible()
-    keyboard.follow("Cancel")
+    with solves_frozen():
+        keyboard.follow("Solve")
+        expect(page.locator("#progress progress")).to_be_visible()
+        keyboard.follow("Cancel")
     assert "cancelled" in page.inner_text("#verdict")
     assert "NERC TPL-007 benchmark event" in page.inner_text("#assumed")
 

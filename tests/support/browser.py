@@ -5,7 +5,10 @@ import shutil
 from contextlib import contextmanager
 
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
+
+# It only keeps a failure from hanging. Playwright has one for the whole process, so it is set once.
+expect.set_options(timeout=200_000)
 
 _FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 

@@ -37,7 +37,7 @@ def test_chromium_signs_in_with_the_key_alone_and_stays_under_the_prefix(browser
         (page := context.new_page()).goto(f"{url}/")
         for button in ("Describe the storm", "Solve", "Cancel"):
             page.get_by_role("button", name=button, exact=True).click()
-        expect(page.locator("header .status")).to_have_text("cancelled", timeout=120_000)
+        expect(page.locator("header .status")).to_have_text("cancelled")
         page.get_by_role("link", name="All results").click()
         page.wait_for_url(f"{url}/")
 

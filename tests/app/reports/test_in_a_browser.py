@@ -25,8 +25,6 @@ MARKUP = "</textarea></code></title>\"'><b id=mine>{{ 7 * 7 }}&amp;"
 FINAL = secure_result(secure_problem())
 SO_FAR = secure_result(secure_problem(), status="running", outcome=None, stop_reason=None, solve_time_s=None)
 
-expect.set_options(timeout=60_000)
-
 
 class Site:
     def __init__(self, url, database, page):
