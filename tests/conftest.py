@@ -7,11 +7,14 @@ import os
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 from tests.support.data import NO_SAMPLES
 
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=[HealthCheck.too_slow])
 settings.load_profile("seeded")
+# Or it would also draw the constants in whichever of our modules earlier tests happened to import.
+providers.is_local_module_file = lambda _: False
 
 
 def _fail_if_skipped(report):

@@ -6,6 +6,7 @@ It is sent a Job and sends Reports, as JSON. A further message asks it to stop. 
 import contextlib
 import gc
 import logging
+import multiprocessing
 import os
 import threading
 import traceback
@@ -67,6 +68,9 @@ def _valid(text: str) -> str:
 @collector_paused()
 def load_solvers() -> None:
     """Slow, and of no use to the worker, which imports this module."""
+    if os.name == "posix":
+        # Pyomo makes a lock as it loads. Under another start method that is a named semaphore, which outlives a kill.
+        multiprocessing.set_start_method("fork", force=True)
     import casadi
     from threadpoolctl import threadpool_info
 

@@ -32,12 +32,12 @@ def test_the_severe_storm_gets_its_proven_plan_which_reads_the_same_after_a_rest
     texts = [service.client.get(path).raise_for_status().text for path in paths]
     assert all(result["plan"]["open_branches"][0] in text for text in texts)
 
-    started = service.api.descendants()
-    # Python's own resource tracker ends only once it sees that its parent has.
-    trackers = [each for each in started if is_alive(each) and "resource_tracker" in str(each.cmdline())]
+    started, own_workers = service.api.descendants(), service.api.descendants("worker")
+    for server in set(service.fork_servers()) & set(started):
+        server.suspend()  # so that it cannot end by its own doing
     assert service.api.end(signal.SIGTERM) == 0
-    assert not any(is_alive(each) for each in started if each not in trackers)
-    wait_gone(*trackers)
+    assert not any(map(is_alive, own_workers))
+    wait_gone(*started)
     service.start()
     assert [service.client.get(path).text for path in paths] == texts
 

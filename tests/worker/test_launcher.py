@@ -1,7 +1,9 @@
 """Solves forked from a process that has the solvers loaded, and what becomes of them when that process is lost."""
 
 import gc
+import operator
 import signal
+import subprocess
 import sys
 import threading
 
@@ -9,6 +11,7 @@ import psutil
 import pytest
 
 from app.settings import Settings
+from tests.support.data import REPOSITORY
 from tests.support.processes import eventually, is_alive, wait_gone
 from tests.support.requests import endless, quick
 from tests.support.servers import FORK_SERVER
@@ -56,7 +59,7 @@ def test_forks_solve_one_after_another_within_the_memory_limit_and_leave_nothing
 
     def held():
         gc.collect()  # or it may close an earlier test's descriptor between the two counts
-        return psutil.Process().children(recursive=True), psutil.Process().num_fds(), fork_server.num_fds()
+        return set(psutil.Process().children(recursive=True)), psutil.Process().num_fds(), fork_server.num_fds()
 
     first = solved(quick())
     before = held()
@@ -65,7 +68,15 @@ def test_forks_solve_one_after_another_within_the_memory_limit_and_leave_nothing
     assert (first.outcome, second.outcome) == ("optimal", "optimal")
     assert second.upper_bound == pytest.approx(first.upper_bound, rel=1e-5)
     assert second.ac_check.expected_cost is not None
-    eventually(lambda: held() == before, "every process and descriptor to be given back", timeout_s=20)
+    # Less is no fault: what an earlier test left, such as PostgreSQL's sessions, may have ended meanwhile.
+    eventually(lambda: all(map(operator.le, held(), before)), "every process and descriptor to be given back")
+
+
+def test_a_solve_that_starts_cold_leaves_no_semaphore_for_python_to_report_in_the_log():
+    start = "import multiprocessing, os, worker.child; multiprocessing.set_start_method('spawn')"
+    command = [sys.executable, "-c", f"{start}; worker.child.load_solvers(); os._exit(0)"]
+    done = subprocess.run(command, cwd=REPOSITORY, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
 
 
 @pytest.mark.parametrize("fault", [signal.SIGKILL, signal.SIGSTOP])

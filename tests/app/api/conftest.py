@@ -15,8 +15,10 @@ __all__ = ["database", "database_url", "postgres"]
 
 
 @pytest.fixture
-def connect(tmp_path):
-    """Gives a client of an API with these settings."""
+def connect(tmp_path, monkeypatch):
+    """Gives a client of an API with these settings. It takes no slow machine for a database that is down."""
+    monkeypatch.setattr("app.api.context.PATIENCE_S", 60)
+    monkeypatch.setattr("app.api.routes.health._PATIENCE_S", 60)
     with ExitStack() as stack:
 
         def connect(**settings):

@@ -46,4 +46,4 @@ def test_a_brokers_full_disk_is_named(connect, monkeypatch):
             client = connect(database_url=None, broker_url=server.url)
             with contextlib.suppress(redis.ResponseError):
                 server.client.set("more than its file has room for", bytes(100_000))
-            eventually(lambda: "The broker's disk is full." in causes(client), "the cause", timeout_s=30)
+            eventually(lambda: "The broker's disk is full." in causes(client), "the cause")

@@ -83,6 +83,7 @@ def test_a_print_is_to_be_signed_and_its_digest_follows_the_grid(planned):
 
 @pytest.mark.slow
 def test_a_procedure_is_made_printed_and_checked(stormswitch, where, planned, tmp_path):
+    year = datetime.now(UTC).year
     made = stormswitch("procedure", quick_procedure(), *where, "--json", "--report", "procedure.html")
     assert made.code == 0, made.err
     saved = json.loads(made.out)
@@ -91,9 +92,8 @@ def test_a_procedure_is_made_printed_and_checked(stormswitch, where, planned, tm
     assert "Level Act, on a warning or an alert of G3 (strong) on NOAA's scale, or higher." in head
     assert ("Open line L1" in act, "Close line L1" in act, "Stand down to level Watch" in act) == (True, True, True)
     assert "line L1" not in watch + hold.partition("STANDING DOWN")[2].partition("CONTINGENCIES")[0]
-    assert re.search(
-        rf"^Made: {datetime.now(UTC).year}-.* UTC\nMade by: Stormswitch {version('stormswitch')}$", head, re.M
-    )
+    years = f"({year}|{datetime.now(UTC).year})"
+    assert re.search(rf"^Made: {years}-.* UTC\nMade by: Stormswitch {version('stormswitch')}$", head, re.M)
     assert digest(head) == digest(printed(planned))
     assert "Open line L1" in (tmp_path / "procedure.html").read_text(encoding="utf-8")
 

@@ -41,7 +41,7 @@ def test_a_blocker_that_raises_a_public_grids_transformer_says_so():
 
 
 def test_an_open_gap_is_never_called_proven(show):
-    problem, result = solved(siting(meshed_grid(1, 90), max_blockers=12, time_limit_s=1e-3))
+    problem, result = solved(siting(meshed_grid(1, 90), max_blockers=12, work_limit=1e-3))
     page = show(render_report("1", problem, result))
     assert "a better set is not ruled out" in page.inner_text("#verdict")
     assert "proven" not in page.inner_text("#verdict") + page.locator("#counts tr").last.inner_text()

@@ -42,6 +42,8 @@ def test_queries_work_while_the_embedded_broker_is_loaded(tmp_path):
 
 def test_callers_behind_a_timeout_are_refused_at_once_and_later_ones_are_served(database, database_url, monkeypatch):
     monkeypatch.setattr("app.store.database._REFUSAL_S", 600)
+    # Or on a busy machine the client would give up on PostgreSQL a moment before PostgreSQL gives up on the lock.
+    monkeypatch.setattr("app.store.postgres.time", SimpleNamespace(monotonic=lambda: 0.0))
     holder = Database(database_url)
     with (
         holder.write(exclusive=True),

@@ -254,7 +254,9 @@ def test_the_easy_counts_are_proven_while_the_hard_ones_are_still_searched():
 def test_a_cancel_and_a_time_limit_keep_the_sets_with_a_true_gap():
     grid, seen = meshed_grid(1, 90), []
     cancelled = models.solve(siting(grid, max_blockers=20), on_progress=seen.append, should_stop=lambda: bool(seen))
-    hurried = models.solve(siting(grid, max_blockers=20, time_limit_s=1e-3))
+    problem = resolve_scenario(siting(grid, max_blockers=20, time_limit_s=1e-3), find_bundled).problem
+    # Greedy choice, which may overrun the limit, then ends by its own count on a machine of any speed.
+    hurried = solve_problem(problem, blocker_settings=BlockerSettings(greedy_overrun_s=600))
     assert (cancelled.status, cancelled.outcome, cancelled.stop_reason) == ("cancelled",) * 3
     assert (hurried.status, hurried.outcome, hurried.stop_reason) == ("succeeded", "time_limit", "time_limit")
     for result in (cancelled, hurried):
