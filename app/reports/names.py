@@ -24,7 +24,7 @@ class Names:
         assert step.from_mvar is not None
         assert step.to_mvar is not None
         shunt, before, after = self.shunts[step.id], step.from_mvar, step.to_mvar
-        setting = f"shunt {_labelled(shunt)} from {_mvar(before)} to {_mvar(after)} MVAr"
+        setting = f"shunt {labelled(shunt)} from {_mvar(before)} to {_mvar(after)} MVAr"
         changes = {"reactors": min(before, 0) - min(after, 0), "capacitors": max(after, 0) - max(before, 0)}
         banks = [f"{kind} {'in' if more > 0 else 'out'}" for kind, more in changes.items() if more]
         return f"switch {' and '.join(banks)}: take {setting}" if shunt.steps_mvar else f"set {setting}"
@@ -40,7 +40,7 @@ class Names:
 
     def branch(self, branch_id: str) -> str:
         branch = self.branches[branch_id]
-        return f"{_kind(branch)} {_labelled(branch)}"
+        return f"{_kind(branch)} {labelled(branch)}"
 
     def branch_place(self, branch_id: str) -> str:
         branch = self.branches[branch_id]
@@ -58,7 +58,7 @@ class Names:
         return f"{kind} {self.generator_label(generator_id)}"
 
     def generator_label(self, generator_id: str) -> str:
-        return _labelled(self.generators[generator_id])
+        return labelled(self.generators[generator_id])
 
     def generator_place(self, generator_id: str) -> str:
         return f"at {self._at(self.generators[generator_id].bus)}"
@@ -80,7 +80,7 @@ class Names:
         # PSS/E's twelve characters cut a name short with a tilde.
         adds_nothing = name.lower().removeprefix("bus").strip(" _") == bus_id or "~" in name
         adds_nothing |= name.startswith(self.substation_of(bus_id))
-        return f"bus {_labelled(bus) if self._with_bus_names and not adds_nothing else bus_id}"
+        return f"bus {labelled(bus) if self._with_bus_names and not adds_nothing else bus_id}"
 
 
 def _mvar(mvar: float) -> str:
@@ -91,5 +91,5 @@ def _kind(branch: Line | Transformer) -> str:
     return "line" if isinstance(branch, Line) else "transformer"
 
 
-def _labelled(component: Component) -> str:
+def labelled(component: Component) -> str:
     return component.id if component.name in (None, "", component.id) else f"{component.id} ({component.name})"

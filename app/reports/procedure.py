@@ -12,10 +12,11 @@ from app.reports.endings import spelt
 from app.reports.fields import Field, Form
 from app.reports.outlines import actions
 from app.reports.redispatch import net_orders, totals
-from app.reports.runbook import runbook_lines
+from app.reports.runbook import NOTES, Section, runbook_sections, section_lines
 from app.reports.solves import Solve
 from app.reports.templating import render
 from app.reports.text import capitalised, heading, orders_to, plain, utc
+from app.reports.triggers import trigger_meaning, trigger_words
 from app.store.records import UNFINISHED, Outline, StoredProcedure
 from models.bundled import find_bundled
 from models.procedures.check import given_grid
@@ -48,7 +49,7 @@ _HOW_TO_USE = (
     "expect before you stand down, and stay in that column. If the load passes that column's, or the grid or its "
     "outages are not as assumed, plan again."
 )
-_BEFORE_SIGNING = "Before you sign, read STILL AT RISK and NOTES ON THE INPUT on every sheet."
+_BEFORE_SIGNING = "Before you sign, read the notes on the input, and TRIGGER and STILL AT RISK on every sheet."
 _ON_THE_STEPS = {
     "carry_out": "Carry out these steps",
     "not_enough": "These steps are safe, but not enough",
@@ -64,15 +65,11 @@ class _Sheet(NamedTuple):
     lines: list[str]
     load_mw: float
     orders: str
-    over_limit_count: int
+    findings: str  # for its cell of the table
+    late: str  # a warning on its trigger
+    notes: list[str]  # those that are printed once, with the table
     made_at: datetime | None
     versions: list[str]
-
-
-def trigger_words(when: Trigger) -> str:
-    noaa = [f"a warning or an alert of {g_in_words(when.g_at_least)}, or higher"] if when.g_at_least else []
-    monitors = [f"{when.neutral_a_at_least:g} A or more in any monitored neutral"] if when.neutral_a_at_least else []
-    return "; or ".join([*noaa, *monitors])
 
 
 def row_words(row: ProcedureRow, sheet: _Sheet | None) -> str:
@@ -82,8 +79,7 @@ def row_words(row: ProcedureRow, sheet: _Sheet | None) -> str:
     orders = [sheet.orders] if sheet else orders_to(row.ordered_generators or [])
     steps = "; ".join(filter(None, [actions(Outline(steps=row.steps)), *orders])) or "no action"
     field = "" if row.withstood_v_per_km is None else f" Withstands {field_in_words(row.withstood_v_per_km)}."
-    over = sheet.over_limit_count if sheet else 0
-    return f"{capitalised(steps)}.{field}" + f" Leaves {count(over, 'transformer')} over the GIC limit." * bool(over)
+    return f"{capitalised(steps)}.{field}{sheet.findings if sheet else ''}"
 
 
 def check_fields(procedure: PlannedProcedure) -> list[Field]:
@@ -105,8 +101,7 @@ def render_procedure(
     def find_solve(result_id: str) -> Solve:
         result, by_id = procedure.results[result_id], {record.id: record for record in records}
         resolved = resolve_scenario(result.scenario, find_bundled, by_id.get)
-        # Resolved again, a scenario no longer says that it goes on from another.
-        notes = [*resolved.problem.notes, *(note for note in result.warnings if note.code == "planned_again")]
+        notes = [note for note in result.warnings if note in (*resolved.problem.notes, *procedure.notes)]
         problem = resolved.problem.model_copy(update={"notes": notes})
         return Solve("", problem, result, Origin(resolved.scenario, procedure.made_at))
 
@@ -123,9 +118,11 @@ def procedure_text(procedure: PlannedProcedure, find_solve: SolveFinder, find_gr
             if row.level == level.name:
                 state = spelt(row.verdict) if row.status == "succeeded" else row.status
                 lines.append(f"- {loads[row.load_scale]}: {state}. {row_words(row, sheets[number])}".rstrip())
+                lines += [f"  {sheets[number].late}"] * bool(sheets[number].late)
     lines += ["", "REVISION AND APPROVAL", *(f"{label}: {words}" for label, words in revision.items())]
     lines += [_BEFORE_SIGNING]
     lines += [f"{signer:12}" + "".join(f"  {blank} {'_' * 14}" for blank in _BLANKS) for signer in _SIGNERS]
+    lines += section_lines([(NOTES, [f"- {note}" for note in sheets[1].notes])])
     for sheet in sheets.values():
         lines += ["", "=" * 80, sheet.title, *sheet.lines]
     return "".join(f"{plain(line)}\n" for line in lines)
@@ -193,44 +190,71 @@ def _sheets(
     procedure: PlannedProcedure, find_solve: SolveFinder, only: set[tuple[str, float]] | None = None
 ) -> dict[int, _Sheet]:
     """By their plans' numbers."""
-    loads, sheets = len(procedure.load_scales), {}
+    loads, sheets, notes = len(procedure.load_scales), {}, []
     for index, row in enumerate(procedure.rows):
         if only is None or (row.level, row.load_scale) in only:
             solve, below = find_solve(row.result_id), procedure.rows[index % loads : index : loads]
             load_mw, orders = sum(bus.pd_mw for bus in solve.problem.grid.buses), net_orders(solve.result)
+            when = procedure.levels[index // loads].when
+            trigger_a = None if why_unusable(solve.result) else when.neutral_a_at_least
+            meaning, late = trigger_meaning(trigger_a, solve) if trigger_a else ("", "")
+            if only is None and index == 0:
+                notes = [note.detail for note in solve.summary.input_notes()]
+            sections = [
+                (title, [line for line in body if title != NOTES or line.removeprefix("- ") not in notes])
+                for title, body in _sections(when, [late, meaning], below, solve)
+            ]
             sheets[index + 1] = _Sheet(
                 title=f"{capitalised(row_title(row.level, row.load_scale))}, {load_mw:,.0f} MW",
-                lines=list(_sheet_lines(procedure.levels[index // loads].when, below, solve)),
+                lines=[f"Result {solve.id}."] * bool(solve.id) + section_lines(sections),
                 load_mw=load_mw,
                 orders=f"give orders to {totals(orders)}" if orders else "",
-                over_limit_count=Outline.of(solve.result).over_limit_count,
+                findings="".join(f" {finding}" for finding in _findings(solve)),
+                late=late,
+                notes=notes,
                 made_at=solve.origin.made_at,
                 versions=[each.version for each in solve.result.versions or [] if each.name == "stormswitch"],
             )
     return sheets
 
 
-def _sheet_lines(when: Trigger, below: list[ProcedureRow], solve: Solve) -> Iterator[str]:
+def _findings(solve: Solve) -> Iterator[str]:
+    """What a signer weighs, since a plan may open a line for a small fall in GIC alone."""
+    result, summary = solve.result, solve.summary
+    if result.storm_check and (worst := result.storm_check.worst_contingency) and worst.shortfall_mvar != 0:
+        yield f"Does not ride through some contingencies, such as {worst.id}."
+    if summary.over_after:
+        yield f"Leaves {count(len(summary.over_after), 'transformer')} over the GIC limit."
+    if summary.actions and (before := result.storm_check_before):
+        fares = "still rides through" if before.rides_through else "does not ride through"
+        yield f"Without these steps the grid {fares}, and withstands {field_in_words(before.withstood_v_per_km)}."
+        yield summary.excess()
+
+
+def _sections(when: Trigger, on_the_trigger: list[str], below: list[ProcedureRow], solve: Solve) -> Iterator[Section]:
     lower = f"level {below[-1].level}" if below else "the base case"
-    yield from [f"Result {solve.id}."] * bool(solve.id)
-    yield from ["", "TRIGGER", f"- Go to this level on {trigger_words(when)}."]
-    yield f'- Its steps start from {lower}, which is what "without the plan" means on this sheet.'
+    first = f" Finish {lower} at this load first." if below else ""
+    trigger = [
+        f"Go to this level on {trigger_words(when)}.",
+        *filter(None, on_the_trigger),
+        f'Its steps start from {lower}, which is what "without the plan" means on this sheet.{first}',
+        *(f"It rests on level {row.level}, which is to be reviewed." for row in below if row.verdict == "review"),
+    ]
+    yield "TRIGGER", [f"- {line}" for line in trigger]
     if why := why_unusable(solve.result):
-        yield from ["", "NO STEPS", f"- Its plan {why}. If this level is called for, plan for the storm then."]
-        yield from (f"- {reason}" for reason in solve.reasons() if solve.result.plan or reason != "The solve failed.")
+        reasons = (f"- {reason}" for reason in solve.reasons() if solve.result.plan or reason != "The solve failed.")
+        yield "NO STEPS", [f"- Its plan {why}. If this level is called for, plan for the storm then.", *reasons]
         return
-    yield from (
-        f"- It rests on level {row.level}, which is to be reviewed." for row in below if row.verdict == "review"
-    )
-    before = solve.result.storm_check_before
     standing_down = [
         f"Stand down to {lower} once every level above is stood down, and no trigger of this one is met.",
         "Do not stand down because data is old or missing, nor in a lull while a warning is in force.",
     ]
-    if before:
-        withstood = field_in_words(before.withstood_v_per_km)
-        standing_down.append(f"Do not stand down while the monitors imply more than {withstood}.")
-    yield from runbook_lines(solve.problem, solve.result, solve.origin, standing_down)
+    if before := solve.result.storm_check_before:
+        standing_down.append(
+            f"Do not stand down while the monitors imply more than {field_in_words(before.withstood_v_per_km)}, or "
+            "would reach a trigger without these steps. `stormswitch check` works out both from their readings."
+        )
+    yield from runbook_sections(solve.problem, solve.result, solve.origin, standing_down)
 
 
 def check_headline(answer: ProcedureCheck) -> str:

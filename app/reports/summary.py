@@ -122,6 +122,13 @@ class Summary:
         over = _change(str(len(self.over_before)), str(len(self.over_after)))
         return f"The largest GIC {largest} per phase, and the number of transformers over their limit {over}."
 
+    def excess(self) -> str:
+        """Each transformer's is in its own worst direction."""
+        units, limit_a = self._result.transformers or [], self.limit_a
+        before_a = sum(max(unit.effective_gic_before_a - limit_a[unit.id], 0) for unit in units)
+        after_a = sum(max(unit.effective_gic_a - limit_a[unit.id], 0) for unit in units)
+        return f"With the steps, the total GIC over the limits {_change(amperes(before_a), amperes(after_a))}."
+
     def risks(self) -> list[str]:
         """What is still at risk with the plan in place: before the storm, after a contingency, and in the storm."""
         result = self._result

@@ -7,6 +7,7 @@ from itertools import product
 from models.requests.after import Earlier
 from models.requests.procedure import ExpandedProcedure, going_on
 from models.requests.scenario import ResolvedScenario, Resolver
+from models.schema.base import Note, distinct_notes
 from models.schema.orders import ordered_generators
 from models.schema.problem import Problem
 from models.schema.procedure import ProcedureRow, ProcedureWithResults
@@ -24,13 +25,16 @@ def plan_in_turn(
         return Earlier(results[result_id].scenario, results[result_id])
 
     resolver = Resolver(lambda _: (grid, []), find_record, find_result=find_result)
-    places = product(procedure.levels, procedure.load_scales)
+    places, notes = product(procedure.levels, procedure.load_scales), list[Note]()
     for number, ((level, load_scale), (_, resolved)) in enumerate(zip(places, procedure.rows, strict=True), 1):
         found: ResolvedScenario | Result = resolved
         if (below_id := str(number - len(procedure.load_scales))) in results:
             request = resolved.given.model_dump(mode="json", exclude={"grid"}, exclude_defaults=True)
             found = going_on(request, below_id, results[below_id], resolver)
-        result = resolved.with_result(found) if isinstance(found, Result) else found.with_result(solve(found.problem))
+        if isinstance(found, Result):
+            result = resolved.with_result(found)
+        else:
+            result, notes = found.with_result(solve(problem := found.problem)), distinct_notes(notes, problem.notes)
         results[str(number)] = result
         rows.append(
             ProcedureRow(
@@ -52,5 +56,6 @@ def plan_in_turn(
         levels=levels,
         rows=rows,
         made_at=datetime.now(UTC),
+        notes=notes,
         results=results,
     )

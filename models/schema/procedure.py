@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from models.schema.base import Id, Input, Output, Positive, Real, Text, given, whole_as_int, with_examples
+from models.schema.base import Id, Input, Note, Output, Positive, Real, Text, given, whole_as_int, with_examples
 from models.schema.faults import Fault, fault_at, shown
 from models.schema.limits import MAX_LEVELS, MAX_LOAD_SCALES
 from models.schema.references import entries
@@ -143,6 +143,7 @@ class ProcedureWithResults(PlannedProcedure):
     """As the library and the command line give one, so that it is all that printing and checking need."""
 
     made_at: datetime | None = Field(None, description="When its last plan ended.")
+    notes: list[Note] = Field(default_factory=list, description="Those of its results' warnings that are on the input.")
     results: dict[str, ResultWithScenario] = Field(repr=False, description="By each row's result_id.")
 
     @model_validator(mode="after")

@@ -12,6 +12,7 @@ import pytest
 import models
 from app.reports import render_procedure
 from models.requests.procedure import planned_procedure
+from models.schema.base import Note
 from tests.support.requests import quick_procedure
 from tests.support.secure_results import move
 from tests.support.swpc import at, warning
@@ -68,9 +69,58 @@ def test_the_table_gives_the_load_and_the_orders_in_mw(planned):
     result["final_redispatch"] = [move(unit["id"], unit["present_mw"], unit["dispatch_mw"])]
     result["transformers"][0]["over_limit"] = True
     text = printed(saved)
-    assert "V/km. Leaves 1 transformer over the GIC limit.\n" in text
+    assert "V/km. Leaves 1 transformer over the GIC limit. Without" in text
     assert "- Load × 1, 400 MW: carry out. Open L1; give orders to 1 generator (25.0 MW down). Withstands" in text
     assert "\nLevel Act at load × 1, 400 MW\n" in text
+
+
+def test_the_table_and_the_sheet_say_what_the_steps_gain(planned):
+    saved = deepcopy(planned)
+    result = saved["results"]["2"]
+    for unit, before_a, after_a in zip(result["transformers"], (175, 95), (100, 60), strict=True):
+        unit |= {"effective_gic_before_a": before_a, "effective_gic_a": after_a}
+    result["storm_check"]["worst_contingency"] = {"id": "L2", "shortfall_mvar": 5, "withstood_v_per_km": 1.5}
+    head, watch, act, _ = printed(saved).split("=" * 80)
+    gain = "With the steps, the total GIC over the limits goes from 120 A to 25 A."  # over NERC's 75 A
+    assert (gain in head, gain in act, "With the steps" in watch) == (True, True, False)
+    assert "some contingencies, such as L2. Without these steps the grid does not ride through" in head
+    result["storm_check_before"] |= {"rides_through": True, "withstood_v_per_km": 4}
+    assert "Without these steps the grid still rides through, and withstands 4 V/km." in printed(saved)
+
+
+def test_a_sheet_has_its_steps_and_their_abort_before_what_is_only_to_be_known(planned):
+    act = printed(planned).split("=" * 80)[2]
+    titles = ["TRIGGER", "STILL AT RISK", "STEPS", "STANDING DOWN, OR AN ABORT", "WHAT WAS ASSUMED"]
+    assert [line for line in act.splitlines() if line in titles] == titles
+    assert "Finish level Watch at this load first." in act
+
+
+def test_a_saved_procedure_prints_each_note_on_its_input_once_and_never_as_an_instruction(planned):
+    saved, note = deepcopy(planned), Note(code="whole_grid", detail="Subsystems are not known.").model_dump()
+    saved["notes"].append(note)
+    for result in saved["results"].values():
+        result["warnings"].append(note)
+    head, *sheets = printed(saved).split("=" * 80)
+    assert [text.count(note["detail"]) for text in (head, *sheets)] == [1, 0, 0, 0]
+    assert "It goes on from an earlier plan" in sheets[1].partition("NOTES ON THE INPUT")[2]
+    assert render_procedure(planned_procedure(saved), page=True).count(note["detail"]) == 1
+
+
+def test_a_list_that_is_cut_short_says_where_the_rest_is(planned):
+    saved = deepcopy(planned)
+    saved["results"]["2"]["verdict_reasons"].append("Branches are overloaded already: L1, L2 and 1,200 more.")
+    assert ["For the rest of a list" in printed(each) for each in (planned, saved)] == [False, True]
+
+
+def test_a_trigger_is_judged_on_the_grid_as_the_level_below_leaves_it(planned):
+    saved = deepcopy(planned)
+    for level in saved["levels"]:
+        level["when"]["neutral_a_at_least"] = 10
+    head, _, act, hold = printed(saved).split("=" * 80)
+    never = "The trigger of 10 A is never reached at any substation."  # Act opens the one line that carries GIC.
+    assert (never in head, never in act, never in hold) == (True, False, True)
+    assert re.search(r"direction: S1 from [\d.]+ V/km\. At worst, at bearing \d+°, the trigger is never reached", act)
+    assert f"<b>{never}</b>" in render_procedure(planned_procedure(saved), page=True)
 
 
 def test_a_print_is_to_be_signed_and_its_digest_follows_the_grid(planned):
