@@ -85,7 +85,7 @@ class Network:
         self.shunt_ids = [shunt.id for shunt in self.shunts]
         self.shunt_bus: Indices = np.array([self.bus_index[shunt.bus] for shunt in self.shunts], dtype=np.intp)
         self.shunt_b = _floats(shunt.mvar for shunt in self.shunts) / base
-        self.has_stepping_shunts = any(shunt.control and shunt.steps_mvar for shunt in self.shunts)
+        self.is_stepping: Mask = np.array([bool(each.control and each.steps_mvar) for each in self.shunts], dtype=bool)
         self.bs = self.fixed_bs + np.bincount(self.shunt_bus, self.shunt_b, self.bus_count)  # with them as they are now
 
         # A star point has a voltage in the model, but none that anyone could measure.

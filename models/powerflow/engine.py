@@ -15,7 +15,7 @@ from models.network.actions import Actions
 from models.network.controls import Change, Controls, places
 from models.network.network import Network
 from models.powerflow.kernel import Batch, Solutions, Workspace
-from models.powerflow.layout import layout_of
+from models.powerflow.layout import Equipment, Pattern, layout_of
 from models.powerflow.states import Figures, State, first_guess
 
 _T = TypeVar("_T")
@@ -43,6 +43,7 @@ class Engine:
     network: Network
     threads: int = 1
     deadline: Deadline = NO_DEADLINE
+    locks_steps: bool = False  # Automatic shunts that act in steps stay where they are.
 
     def solve(
         self,
@@ -61,12 +62,12 @@ class Engine:
         changes = np.array([0, len(changed)]), changed, controls.vector[changed]
         self.deadline.check_clock()
         batch = Batch(*changes, qloss[None].copy(), *self._band(floor, ceiling), is_trip)
-        found = Workspace(*layout_of(self.network), start).solve(batch)
+        found = Workspace(*self._layout, start).solve(batch)
         count_work(self._work(found.steps.sum()))
         if not found.solved[0]:
             return None
         own, buses = Solutions(*(each[0] for each in found)), self.network.bus_count
-        shunt_b, absorbed = own.reactive[-buses - len(self.network.shunts) : -buses], -own.reactive[-buses:].clip(max=0)
+        shunt_b, absorbed = Figures(self.network, own).shunt_b, -own.reactive[-buses:].clip(max=0)
         own.reactive[-buses:] += absorbed
         own.mode[-buses:] = own.mode[-buses:].clip(min=0)
         return State(self.network, own, controls.with_values(shunt_b=shunt_b, qd=controls["qd"] + absorbed), qloss)
@@ -90,7 +91,7 @@ class Engine:
             changes = [NO_CHANGE] * len(qloss)
         buses, where, band = self.network.bus_count, places(self.network), self._band(floor, None)
         threads = max(1, min(self.threads, len(changes) * buses // _LEAST_BUSES_PER_THREAD))
-        layout, this_thread = layout_of(self.network), threading.local()
+        layout, this_thread = self._layout, threading.local()
 
         def task(own: slice) -> tuple[_T, int]:
             self.deadline.check_clock()
@@ -134,6 +135,15 @@ class Engine:
         return Figures(
             self.network, parts[0] if len(parts) == 1 else Solutions(*map(np.concatenate, zip(*parts, strict=True)))
         )
+
+    @property
+    def _layout(self) -> tuple[Pattern, Equipment]:
+        pattern, equipment = layout_of(self.network)
+        if not self.locks_steps:
+            return pattern, equipment
+        limits = equipment.shunt_limits.copy()
+        limits[self.network.is_stepping, 2:] = 0, np.inf
+        return pattern, equipment._replace(shunt_limits=limits)
 
     def _band(self, floor: Floats | None, ceiling: Floats | None) -> tuple[Floats, Floats]:
         count = self.network.bus_count

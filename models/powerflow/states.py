@@ -51,6 +51,12 @@ class Figures:
         """By bus: the reactive power that holds it at its floor or, if negative, at its ceiling."""
         return self.solution.reactive[..., -self.network.bus_count :]
 
+    @property
+    def shunt_b(self) -> Floats:
+        """Where each switched shunt came to rest."""
+        buses = self.network.bus_count
+        return self.solution.reactive[..., -buses - len(self.network.shunts) : -buses]
+
     @cached_property
     def shortfall(self) -> Floats:
         """Infinite with no solution, which is worse than any."""

@@ -1,13 +1,14 @@
 """Where a state first fails a test as the field grows, in one direction or in many."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from models.arrays import Floats
 from models.gic.costs import Currents
-from models.network.network import Network
+from models.network.actions import Action, Actions
 from models.powerflow.engine import Engine
 from models.powerflow.states import Figures, State
 from models.schema.storm_check import CurvePoint
@@ -16,19 +17,11 @@ SEARCHED_TO_V_PER_KM = 100.0
 _TOLERANCE, _LEAST_V_PER_KM = 0.002, 0.001
 # Shares of the way to the collapse, near which the voltage falls fastest.
 _CURVE_AT = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 1)
-_WEAKER_STRENGTHS, _WEAKER_DIRECTIONS = 32, 12
+_STRIDES = 16
+_FOLLOWED_BUSES, _LEAST_FOLLOWED = 20_000, 12  # directions times buses, and directions
 
 # By state: how badly it fails, if that is above 0, and else how near it comes. It is not asked of a collapse.
 Severity = Callable[[Figures], Floats]
-
-
-def weaker_fields(network: Network, fields: Floats) -> Floats:
-    """On the way to these, the weakest first. Only an automatic shunt's step can make a weaker field the worse one."""
-    if not network.has_stepping_shunts or not fields.any():
-        return fields[:0]
-    spread = np.linspace(0, np.pi, _WEAKER_DIRECTIONS, endpoint=False)
-    nearest = np.unique(np.abs(fields @ [np.cos(spread), np.sin(spread)]).argmax(axis=0))
-    return np.concatenate([share / _WEAKER_STRENGTHS * fields[nearest] for share in range(1, _WEAKER_STRENGTHS)])
 
 
 @dataclass(frozen=True)
@@ -59,12 +52,13 @@ class GrowingField:
     ) -> Failure | None:
         """With no `severity` only a collapse fails."""
         found = self._any_failure(directions, severity, within, guess_v_per_km)
-        weaker = weaker_fields(self.state.network, (within if found is None else found.passes_v_per_km) * directions)
-        if not len(weaker):
+        if not self.state.network.is_stepping.any():
             return found
-        if (fails := self._severities(weaker, severity) > 0).any():
-            strength = float(np.hypot(*(field := weaker[fails.argmax()])))
-            found = self._bisected(field / strength, severity, strength, strength) or found
+        every = -(-len(directions) * self.state.network.bus_count // _FOLLOWED_BUSES)
+        followed = np.vstack(
+            [directions[:: min(every, -(-len(directions) // _LEAST_FOLLOWED))], *([found.direction] if found else [])]
+        )
+        found = self._followed(followed, severity, within if found is None else found.passes_v_per_km) or found
         # A direction that passed in a stronger field may yet fail in this one.
         return found and (
             self._any_failure(directions, severity, found.passes_v_per_km, found.passes_v_per_km) or found
@@ -98,6 +92,38 @@ class GrowingField:
         points = zip(strengths.tolist(), lowest.tolist(), strict=True)
         return [CurvePoint(v_per_km=strength, min_voltage_pu=pu) for strength, pu in points if pu < np.inf]
 
+    def _followed(self, directions: Floats, severity: Severity | None, within: float) -> Failure | None:
+        """Each shunt steps only when its band calls for it, and the voltage is lowest just before that.
+
+        So the field grows by a stride only if the grid passes there with the shunts locked as they were before it.
+        There is no support, which could carry a state past a nose to where a shunt steps.
+        """
+        network, count, found = self.state.network, len(directions), None
+        stepping = np.flatnonzero(network.is_stepping)
+        reached, stride = np.zeros(count), np.full(count, longest := within / _STRIDES)
+        shunt_b = np.tile(self.state.shunt_b[stepping], (count, 1))
+        while len(rows := np.flatnonzero(reached < within)):
+            strengths = np.minimum(reached[rows] + stride[rows], within)
+            qloss = self.currents.bus_qloss(strengths[:, None] * directions[rows])
+            as_before = [
+                Actions.of(*map(partial(Action, "shunt_b"), stepping.tolist(), each)) for each in shunt_b[rows].tolist()
+            ]
+            locked, free = (
+                replace(self.engine, locks_steps=locks).solve_all(self.state, as_before, qloss)
+                for locks in (True, False)
+            )
+            is_least = strengths - reached[rows] <= np.maximum(_LEAST_V_PER_KM, _TOLERANCE * reached[rows])
+            # A shunt whose band begins at the limit steps within the least stride, and in time.
+            passes = (_judged(free, severity) <= 0) & np.where(
+                is_least, locked.solution.solved, _judged(locked, severity) <= 0
+            )
+            reached[rows[passes]], shunt_b[rows[passes]] = strengths[passes], free.shunt_b[passes][:, stepping]
+            stride[rows] = np.where(passes, np.minimum(1.5 * stride[rows], longest), (strengths - reached[rows]) / 2)
+            for row, strength in zip(rows[is_least & ~passes], strengths[is_least & ~passes], strict=True):
+                if reached[row] < within:
+                    within, found = float(reached[row]), Failure(float(reached[row]), float(strength), directions[row])
+        return found
+
     def _bisected(self, direction: Floats, severity: Severity | None, within: float, guess: float) -> Failure | None:
         """The bracket first widens from the guess."""
 
@@ -117,9 +143,12 @@ class GrowingField:
         return Failure(low, high, direction)
 
     def _severities(self, fields: Floats, severity: Severity | None) -> Floats:
-        def read(states: Figures, _: slice) -> Floats:
-            return np.where(states.solution.solved, 0.0 if severity is None else severity(states), np.inf)
-
+        qloss = self.currents.bus_qloss(fields)
         return np.concatenate(
-            self.engine.map(read, self.state, qloss=self.currents.bus_qloss(fields), floor=self.floor)
+            self.engine.map(lambda states, _: _judged(states, severity), self.state, qloss=qloss, floor=self.floor)
         )
+
+
+def _judged(states: Figures, severity: Severity | None) -> Floats:
+    with np.errstate(all="ignore"):  # A state with no solution holds any numbers.
+        return np.where(states.solution.solved, 0.0 if severity is None else severity(states), np.inf)

@@ -10,9 +10,9 @@ import numpy as np
 from models.arrays import Floats
 from models.network.actions import Actions
 from models.network.contingencies import Contingency
+from models.network.network import Network
 from models.powerflow.states import State
 from models.security.contingency_analysis import Comparison, ContingencyRule
-from models.security.continuation import weaker_fields
 from models.security.limits import LimitRule, SizeRule
 from models.security.storm_analysis import (
     StormAnalysis,
@@ -24,6 +24,7 @@ from models.security.violations import Violation
 from models.storms.polygon import storm_directions
 
 _ROUNDING_PU = 1e-9
+_WEAKER_STRENGTHS, _WEAKER_DIRECTIONS = 32, 12
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class Rules:
         self.directions = storm_directions(study.options.vertex_step_deg)
         peak = study.problem.storm.peak_v_per_km
         self.peak_fields = peak * self.directions[: None if peak else 1]
-        self._fields = np.vstack([self.peak_fields, weaker_fields(study.network, self.peak_fields)])
+        self._fields = np.vstack([self.peak_fields, _weaker_fields(study.network, self.peak_fields)])
         first, done = study.before_done, study.problem.done
         # The margins over the base case count from the first one, so that planning again does not widen them.
         at_first = StormAnalysis(study, first, self._fields) if first else None
@@ -122,6 +123,15 @@ class Rules:
         if whole or not violations:
             violations += storm_contingency_violations(storm, self.before, contingencies)
         return Findings(storm, comparisons, violations)
+
+
+def _weaker_fields(network: Network, fields: Floats) -> Floats:
+    """On the way to these, the weakest first. Only an automatic shunt's step can make a weaker field the worse one."""
+    if not network.is_stepping.any() or not fields.any():
+        return fields[:0]
+    spread = np.linspace(0, np.pi, _WEAKER_DIRECTIONS, endpoint=False)
+    nearest = np.unique(np.abs(fields @ [np.cos(spread), np.sin(spread)]).argmax(axis=0))
+    return np.concatenate([share / _WEAKER_STRENGTHS * fields[nearest] for share in range(1, _WEAKER_STRENGTHS)])
 
 
 def _gravest_first(comparisons: list[Comparison]) -> list[Violation]:

@@ -9,12 +9,14 @@ import numpy as np
 from models.arrays import Floats
 from models.clock import Deadline
 from models.network.contingencies import Contingency
+from models.powerflow.states import Figures
 from models.schema.problem import Problem
 from models.schema.storm_check import ShortBus, StormCheck, WorstContingency
 from models.security.continuation import SEARCHED_TO_V_PER_KM, Failure, GrowingField
 from models.security.rules import Rules
 from models.security.storm_analysis import StormAnalysis, severity
 from models.security.study import Study
+from models.security.tolerances import VOLTAGE_PU
 from models.solvers.failures import Failures
 from models.storms.polygon import bearing_deg, storm_directions
 
@@ -69,13 +71,12 @@ def storm_check_as_it_stands(problem: Problem, threads: int, deadline: Deadline)
 
 
 def _first_shortfall(study: Study, growing: GrowingField, directions: Floats, within: float) -> Failure | None:
-    peak = study.problem.storm.peak_v_per_km
-    found = growing.first_failure(directions, lambda states: severity(states, study.floor), within, peak)
-    if not study.network.has_stepping_shunts:
-        return found
-    # Support can carry a state past a nose, to where a shunt steps and ends the need for it. That is still a collapse.
-    reached = within if found is None else found.passes_v_per_km
-    return replace(growing, floor=None).first_failure(directions, None, reached, reached) or found
+    def how_short(states: Figures) -> Floats:
+        """A state with no support is short where it is under the floor."""
+        under = (study.floor - states.voltage).max(axis=-1, where=states.measured, initial=-1.0) - VOLTAGE_PU
+        return np.maximum(severity(states, study.floor), under)
+
+    return growing.first_failure(directions, how_short, within, study.problem.storm.peak_v_per_km)
 
 
 def _worst_contingency(storm: StormAnalysis, contingencies: Sequence[Contingency]) -> WorstContingency:

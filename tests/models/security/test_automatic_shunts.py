@@ -66,3 +66,15 @@ def test_a_voltage_over_its_limit_is_named_in_whatever_field_it_occurs():
     result, assessed = answers(grid, 2, **NO_ACTIONS)
     assert assessed.verdict == "outside_limits"
     assert any("regulators take bus 4 over the limit" in reason for reason in result.verdict_reasons)
+
+
+@pytest.mark.parametrize("peak", [3.3, 4.1, 5.5])
+def test_a_dip_is_found_however_soon_the_shunt_ends_it(peak):
+    steps_mvar, storm = [0.0, 150.0, 300.0], {"peak_v_per_km": peak}
+    no_bank = with_a_bank("3", 0.95, steps_mvar) | {"shunts": []}
+    first = models.assess(no_bank, {"storm": storm}).first_violation.v_per_km
+    soon_after = models.assess(no_bank, {"storm": {"peak_v_per_km": 1.04 * first}}).state
+    watched_pu = next(bus.voltage_pu for bus in soon_after.buses if bus.id == "3")
+    result, assessed = answers(with_a_bank("3", watched_pu, steps_mvar), peak, **NO_ACTIONS)
+    assert (result.verdict, assessed.verdict) == ("not_enough", "outside_limits")
+    assert result.storm_check.withstood_v_per_km == pytest.approx(first, rel=0.015)
