@@ -29,10 +29,10 @@ HOLDS_HIGH, IDLE, HOLDS_LOW, AT_MOST = -1, 0, 1, 2  # and −2 at its least
 DEAD = -1
 _LOW, _HIGH, _LEAST, _IDLE, _MOST = range(5)
 _CLOSED, _ON, _OUTPUT, _SCHEDULE, _SHUNT_ON, _SHUNT_B, _PD, _QD = range(8)
-# The attempts at a state. Where the nose lies above the floor, no bus falls to the floor, so support first holds them
-# all higher and lets them down, or else starts with all at the floor. Failing both, the shortfall is the support at the
-# last floor at which it settled on the way down.
-_DIRECT, _CAREFUL, _FROM_ABOVE, _FROM_BELOW, _RAISED_FLOOR = range(5)
+# The attempts at a state. The third always leaves a regulator holding each island's voltage. Where the nose lies above
+# the floor, no bus falls to the floor, so support first holds them all higher and lets them down, or else starts with
+# all at the floor. Failing both, the shortfall is the support at the last floor at which it settled on the way down.
+_DIRECT, _CAREFUL, _HANDING_OVER, _FROM_ABOVE, _FROM_BELOW, _RAISED_FLOOR = range(6)
 
 _CONVERGED_PU, _NEARLY_CONVERGED_PU = 1e-6, 1e-2
 _PAST_BAND_PU, _PAST_LIMIT_PU, _STUCK_PU, _HUNTING_PU = 1e-5, 1e-6, 1e-4, 1e-2
@@ -124,7 +124,7 @@ class _Work(NamedTuple):
     by_pickup: Floats  # by place: the step for one unit of pickup
     marks: Mask  # by bus; like by_island, it keeps nothing from one function to the next
     by_island: Floats
-    counts: Indices  # the islands, the steps taken, and whether by_pickup is out of date
+    counts: Indices  # the islands, the steps taken, whether by_pickup is out of date, and the chances to hand over
 
 
 class Workspace:
@@ -180,15 +180,17 @@ def _solve_batch(
         _factorise(pattern, net, work, kept)
     for state in range(len(out.solved)):
         qloss, solved = batch.qloss[min(state, len(batch.qloss) - 1)], False
-        work.counts[1] = 0
+        work.counts[1] = work.counts[3] = 0
         rungs = 0
         for attempt in range(_RAISED_FLOOR + 1 if batch.floor.any() else _FROM_ABOVE):
+            if attempt == _HANDING_OVER and not work.counts[3]:
+                continue
             _restore(pattern, kept, factors)
             _begin(pattern, net, start, batch, state, work, factors)
             if attempt != _DIRECT:
                 _hold_voltages(net, work, attempt)
                 _set_gains(pattern, net, work, factors, np.intp(0))
-            stages = (1, len(_RAMP), _RUNGS, _RUNGS, rungs)[attempt]
+            stages = (1, len(_RAMP), 1, _RUNGS, _RUNGS, rungs)[attempt]
             for rung in range(_RUNGS - 1 if attempt == _FROM_BELOW else 0, stages):
                 share = _RAMP[rung] if attempt == _CAREFUL else 1.0
                 for bus in range(len(qloss)):
@@ -422,7 +424,9 @@ def _switch(net: Equipment, work: _Work, attempt: int) -> bool:
     From above, support is let go only once the generators and shunts have settled.
     """
     least_to_hold, least_to_leave, switched = 0.0, 0.0, False
-    for regulator in range(len(work.mode) if attempt == _CAREFUL else 0):
+    withdrawn = work.by_island[: work.counts[0]]
+    withdrawn[:] = 0.0
+    for regulator in range(len(work.mode) if _DIRECT < attempt < _FROM_ABOVE else 0):
         mode, amount = _wanted(net, work, regulator)
         if abs(mode) != 1:
             least_to_leave = max(least_to_leave, amount / 2)
@@ -436,9 +440,35 @@ def _switch(net: Equipment, work: _Work, attempt: int) -> bool:
             work.mode[regulator], switched = mode, True
             work.holds[regulator] += 1
         elif abs(mode) != 1 and amount > least_to_leave and not least_to_hold:
-            work.mode[regulator], switched = mode, True
-            work.reactive[regulator] = work.band[regulator, _IDLE + mode // 2]
+            work.mode[regulator], switched, limit = mode, True, work.band[regulator, _IDLE + mode // 2]
+            withdrawn[work.island[net.regulator_bus[regulator]]] += work.reactive[regulator] - limit
+            work.reactive[regulator] = limit
+    for island in range(len(withdrawn) if _DIRECT < attempt < _FROM_ABOVE else 0):
+        if withdrawn[island]:
+            _hand_over(net, work, island, 1 if withdrawn[island] > 0 else -1, attempt)
     return switched
+
+
+@_compiled
+def _hand_over(net: Equipment, work: _Work, island: int, side: int, attempt: int) -> None:
+    """With no regulator holding it, the voltage may drift until it meets one's band: down if `side` is 1, else up.
+
+    Newton's method would instead find the unstable solution on the other side.
+    """
+    chosen, nearest = -1, np.inf
+    for regulator in range(len(work.mode)):
+        bus, mode = net.regulator_bus[regulator], work.mode[regulator] + side
+        if work.island[bus] == island and abs(work.mode[regulator]) == 1:
+            return
+        is_equipment = regulator < len(work.mode) - len(work.voltage)
+        if work.island[bus] == island and is_equipment and abs(mode) == 1 and work.holds[regulator] < _MOST_HOLDS:
+            distance = side * (work.voltage[bus] - work.band[regulator, _LOW if mode == HOLDS_LOW else _HIGH])
+            if work.band[regulator, _IDLE + mode] != work.band[regulator, _IDLE] and distance < nearest:
+                chosen, nearest = regulator, distance
+    work.counts[3] += chosen >= 0
+    if chosen >= 0 and attempt == _HANDING_OVER:
+        work.mode[chosen] += side
+        work.holds[chosen] += 1
 
 
 @_compiled
@@ -484,13 +514,13 @@ def _hold_voltages(net: Equipment, work: _Work, attempt: int) -> None:
         if source < len(work.output) and work.weight[source]:
             work.mode[regulator] = HOLDS_LOW
             is_remote = net.regulator_bus[regulator] != net.source_bus[source]  # Support would lie between.
-            if attempt == _FROM_BELOW or (is_remote and attempt != _CAREFUL):
+            if attempt == _FROM_BELOW or (is_remote and attempt >= _FROM_ABOVE):
                 work.mode[regulator], work.reactive[regulator] = AT_MOST, work.band[regulator, _MOST]
         if abs(work.mode[regulator]) == 1:
             is_held[net.regulator_bus[regulator]] = is_held[net.source_bus[source]] = True
     for bus in range(len(work.voltage)):
         regulator, work.first_voltage[bus] = first_support + bus, max(work.voltage[bus], 1.0)
-        holds = attempt != _CAREFUL and work.band[regulator, _MOST] > 0 and not is_held[bus]
+        holds = attempt >= _FROM_ABOVE and work.band[regulator, _MOST] > 0 and not is_held[bus]
         work.mode[regulator], work.reactive[regulator] = HOLDS_LOW if holds else IDLE, 0.0
     work.stale[:] = True
 
@@ -969,5 +999,5 @@ def _new_work(net: Equipment, controls: int) -> _Work:
         by_pickup=np.zeros((buses, 2)),
         marks=np.zeros(buses, np.bool_),
         by_island=np.zeros(buses),
-        counts=np.zeros(3, np.intp),
+        counts=np.zeros(4, np.intp),
     )

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from models.storms.polygon import storm_directions
+from tests.support import grids
 from tests.support.plans import mixed_grid
 from tests.support.public_grids import public_grid
 from tests.support.referee import Referee, shortfall
@@ -138,3 +139,25 @@ def test_a_state_depends_on_neither_the_threads_nor_the_rest_of_its_batch():
     assert 0 < np.count_nonzero(whole[:, -1]) < len(trips)
     for some, threads in ((rows, 2), (rows[::-1], 3), (rows[::7], 1), (rows[100:101], 1)):
         np.testing.assert_array_equal(solved(some, threads), whole[some])
+
+
+@pytest.mark.parametrize("reserve", ["compensator", "generator"])
+def test_an_idle_regulator_takes_over_from_the_last_that_held_the_voltage(reserve):
+    grid = grids.small_grid()
+    grid["buses"][3] |= {"pd_mw": 200.0, "qd_mvar": 100.0}
+    grid["generators"][0] |= {"pmin_mw": 0.0, "qmax_mvar": 100.0, "output_mw": 200.0, "voltage_pu": 1.03}
+    grid["lines"] = [grids.line(name, "2", "3", b_pu=0.4) for name in ("L1", "L2")]
+    if reserve == "compensator":
+        band = {"bus": "3", "min_voltage_pu": 1.0, "max_voltage_pu": 1.04}
+        grid["shunts"] = [{"id": "SVC", "bus": "3", "mvar": 0.0, "min_mvar": 0.0, "max_mvar": 400.0, "control": band}]
+    else:
+        idle = {"pmin_mw": 0.0, "output_mw": 0.0, "qmin_mvar": 0.0, "qmax_mvar": 400.0, "voltage_pu": 1.0}
+        grid["generators"].append(grids.generator("G2", "3", **idle))
+    request = {"grid": grid, "storm": {"peak_v_per_km": 1}}
+    study, referee = study_of(grid), Referee(request)
+    fields = np.outer(np.linspace(0, 2, 21), [1, 0])
+    states = study.engine.solve_all(study.base, qloss=study.currents(study.base.controls).bus_qloss(fields))
+    assert states.solution.solved.all()
+    assert states.voltage[[0, -1], 2].round(3).tolist() == [pytest.approx(1.02, abs=0.015), 1.0]
+    for voltage, field in zip(states.voltage, fields, strict=True):
+        assert voltage == pytest.approx(referee.in_field(referee.base, field).voltages, abs=2e-4)
