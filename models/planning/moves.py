@@ -59,8 +59,10 @@ def buses_of(controls: Controls, actions: Iterable[Action]) -> list[int]:
 def returns(study: Study, state: State, branches: Mask, units: Mask) -> Iterator[Actions]:
     """Of those of these that are out. A unit goes to half load or its least, with a branch if it needs one."""
     network, controls = study.network, state.controls
-    out = np.flatnonzero(branches & ~controls.closed).tolist()
-    yield from (Actions.of(Action("closed", branch, 1.0)) for branch in out)
+    for branch in np.flatnonzero(branches & ~controls.closed).tolist():
+        ends = np.array(buses_of(controls, closing := Actions.of(Action("closed", branch, 1.0))))
+        if len(np.unique(state.islands[ends][state.live[ends]])) <= 1:  # Islands would have to be synchronised.
+            yield closing
     island, section_is_out = network.islands(controls.closed), (branches & ~controls.closed)[network.section_branch]
     for unit in np.flatnonzero(units & ~controls.on).tolist():
         bus, regulated = network.generator_bus[unit], network.regulated_bus[unit]

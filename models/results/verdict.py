@@ -67,7 +67,7 @@ def with_verdict(
 def premises(rules: Rules, findings: Findings) -> tuple[list[str], list[str]]:
     """What the rules take as given, where a plan that keeps them may still not be safe: doubts, and cautions."""
     study, doubts, cautions = rules.study, [], not_checked(rules.study.problem.notes)
-    network, base, done = study.network, study.base, study.problem.done
+    network, base, done, state = study.network, study.base, study.problem.done, findings.storm.state
 
     def branches_of(sections: Mask) -> list[str]:
         return list(dict.fromkeys(map(network.section_name, np.flatnonzero(sections).tolist())))
@@ -82,8 +82,11 @@ def premises(rules: Rules, findings: Findings) -> tuple[list[str], list[str]]:
         doubts.append(f"What is done already breaks a rule, which the plan only makes no worse: {broken.detail}.")
     if study.before_done is not None and base.island_count > study.before_done.island_count:
         doubts.append("What is done has split the grid, and nothing checks how to synchronise it again.")
+    before, after = base.islands[base.live & state.live], state.islands[base.live & state.live]
+    if len(set(zip(before.tolist(), after.tolist(), strict=True))) > len(set(after.tolist())):
+        doubts.append("It joins islands of the grid, and nothing checks how to synchronise them.")
     intact = findings.storm.intact
-    if (short_mw := network.base_mva * (intact.lost_load.max() - findings.storm.state.lost_load)) > NOTABLE_MW:
+    if (short_mw := network.base_mva * (intact.lost_load.max() - state.lost_load)) > NOTABLE_MW:
         doubts.append(f"In the storm the generators are {short_mw:,.1f} MW short of the load and its losses.")
     outside = base.measured & (np.maximum(network.vmin - base.voltage, base.voltage - network.vmax) > VOLTAGE_PU)
     if ids := [network.bus_name(bus) for bus in np.flatnonzero(outside).tolist()]:
@@ -91,7 +94,7 @@ def premises(rules: Rules, findings: Findings) -> tuple[list[str], list[str]]:
             f"Voltages are outside their limits already, and the plan only makes that no worse: {some_ids(ids)}."
         )
     highest = findings.storm.highest_voltages
-    if (over := highest > np.maximum(network.vmax, findings.storm.state.voltage) + VOLTAGE_PU).any():
+    if (over := highest > np.maximum(network.vmax, state.voltage) + VOLTAGE_PU).any():
         buses = named_buses([network.bus_name(bus) for bus in np.flatnonzero(over).tolist()])
         cautions.append(
             f"In the storm, regulators take {buses} over the limit, to {highest[over].max():.3f} pu. "

@@ -3,6 +3,7 @@
 import pytest
 
 import models
+from tests.support import grids
 from tests.support.public_grids import public_grid
 from tests.support.replay import Replay
 from tests.support.secure import equipped, on_lines, solved
@@ -83,3 +84,31 @@ def test_a_plan_does_not_bring_a_contingencys_collapse_into_the_storm():
 
 def without_contingencies(result):
     return result.model_copy(update={"storm_check": result.storm_check.model_copy(update={"worst_contingency": None})})
+
+
+def two_islands():
+    """The first is short of reactive power in the storm, and the second has it to spare."""
+    places = [("A", 46, -77), ("B", 46, -75), ("C", 47, -77), ("D", 47, -75)]
+    grid = {"name": "two", "base_mva": 100, "substations": [grids.substation(*place) for place in places]}
+    grid |= {"buses": [], "generators": [], "transformers": []}
+    grid["lines"] = [grids.line("TIE", "a3", "b3", in_service=False)]
+    for side, (west, east), qmax_mvar in (("a", "AB", 120), ("b", "CD", 600)):
+        plant, start, end, load = (f"{side}{number}" for number in range(1, 5))
+        grid["buses"] += [grids.bus(plant, west, 22), grids.bus(start, west, 500), grids.bus(end, east, 500)]
+        grid["buses"].append(grids.bus(load, east, 138, pd_mw=200, qd_mvar=60))
+        grid["generators"].append(grids.generator(side, plant, qmax_mvar=qmax_mvar, output_mw=200, voltage_pu=1.02))
+        grid["lines"] += [grids.line(f"{side}L{number}", start, end) for number in (1, 2)]
+        grid["transformers"] += [
+            grids.transformer(f"{side}T1", start, plant),
+            grids.transformer(f"{side}T2", end, load),
+        ]
+    return grid
+
+
+def test_a_tie_between_live_islands_is_never_closed_unchecked():
+    request = {"grid": two_islands(), "storm": {"peak_v_per_km": 0.6}, "options": {"outages": "none"}}
+    assert not models.solve(request | {"available": {"branches": ["TIE"]}}).plan.close_branches
+    evaluated = models.solve(request | {"case": "evaluate", "plan": {"close_branches": ["TIE"]}})
+    assert (evaluated.storm_check_before.rides_through, evaluated.storm_check.rides_through) == (False, True)
+    assert evaluated.verdict == "review"
+    assert "synchronise" in evaluated.verdict_reasons[0]
