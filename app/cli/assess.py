@@ -126,13 +126,13 @@ def _tables(assessment: Assessment) -> Iterator[str]:
 def _contingencies(solved: list[AssessedContingency]) -> list[str]:
     rows = [
         [
-            *(each.id, figure(each.min_voltage_pu, 4) or "collapse"),
+            *(each.id, figure(each.min_voltage_pu, 4) or "collapse", figure(each.overvoltage_pu or None, 4)),
             "" if each.max_loading is None else f"{each.max_loading:.1%}",
             *(figure(each.shortfall_mvar, 1) or "no solution", figure(each.lost_load_mw or None, 1)),
         ]
         for each in voltages.worst_first(solved)[:_ROWS]
     ]
-    header = ["Id", "Lowest pu>", "Of emergency rating>", "Shortfall MVAr>", "Load lost MW>"]
+    header = ["Id", "Lowest pu>", "Overvoltage pu>", "Of emergency rating>", "Shortfall MVAr>", "Load lost MW>"]
     short = sum(each.shortfall_mvar != 0 for each in solved)
     heading = f"{count(len(solved), 'contingency')}, {short:,} with a shortfall; the worst first"
     return [heading, *columns(header, rows), *_more(len(solved), "--json")]

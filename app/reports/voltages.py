@@ -76,7 +76,8 @@ def buses_by_concern(state: StormState) -> list[AssessedBus]:
 def worst_first(solved: list[AssessedContingency]) -> list[AssessedContingency]:
     def harm(each: AssessedContingency) -> tuple[float, ...]:
         shortfall_mvar = math.inf if each.shortfall_mvar is None else each.shortfall_mvar
-        return shortfall_mvar, each.lost_load_mw, max(each.max_loading or 0, 1), -(each.min_voltage_pu or 0)
+        overload = max(each.max_loading or 0, 1)
+        return shortfall_mvar, each.lost_load_mw, overload, each.overvoltage_pu or 0, -(each.min_voltage_pu or 0)
 
     return sorted(solved, key=harm, reverse=True)
 

@@ -141,6 +141,8 @@ def _of_contingencies(study: Study, contingencies: Sequence[AssessedContingency]
         yield f"Over {_MUCH_OF_THE_LOAD:.0%} of the load is lost after these contingencies: {some_ids(dark)}."
     if short := [each.id for each in contingencies if each.shortfall_mvar != 0]:
         yield f"The voltages cannot be held after these contingencies: {some_ids(short)}."
+    if high := [each.id for each in contingencies if (each.overvoltage_pu or 0) > VOLTAGE_PU]:
+        yield f"A voltage is over its limit after these contingencies: {some_ids(high)}."
     if overloaded := [each.id for each in contingencies if (each.max_loading or 0) > _NOTABLE_LOADING]:
         yield f"A branch is over its emergency rating after these contingencies: {some_ids(overloaded)}."
 

@@ -65,12 +65,13 @@ def assessed_contingencies(storm: StormAnalysis, contingencies: Sequence[Conting
             qloss = currents.bus_qloss(worst.fields[row : row + 1])[0]
             unheld = study.engine.solve(start.controls.apply(contingency), start, qloss, is_trip=True)
             lowest_pu = np.inf if unheld is None else unheld.min_voltage
-        is_rated = np.isfinite(study.emergency_rating).any() and worst.shortfall[row] < np.inf
+        is_solved = worst.shortfall[row] < np.inf
         found.append(
             AssessedContingency(
                 id=contingency.id,
                 min_voltage_pu=lowest_pu if lowest_pu < np.inf else None,
-                max_loading=loading if is_rated else None,
+                overvoltage_pu=worst.overvoltage[row] if is_solved else None,
+                max_loading=loading if is_solved and np.isfinite(study.emergency_rating).any() else None,
                 shortfall_mvar=in_mvar(study, worst.shortfall[row]),
                 lost_load_mw=study.network.base_mva * worst.lost_load[row],
             )

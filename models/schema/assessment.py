@@ -121,6 +121,7 @@ class AssessedContingency(Output):
 
     id: str
     min_voltage_pu: float | None = Field(description="With no support added. Null: there is no such solution.")
+    overvoltage_pu: float | None = Field(description="The most by which a bus is over its limit. Null: no solution.")
     max_loading: float | None = Field(description="As a share of the emergency rating. Null: none is known.")
     shortfall_mvar: float | None = Field(description="Null: no support was found that gives a solution.")
     lost_load_mw: float = Field(description="Cut off, or left with too little generation.")

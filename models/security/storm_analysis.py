@@ -41,6 +41,7 @@ class Survey:
     weakest_bus: Indices
     min_voltage: Floats
     max_voltage: Floats
+    overvoltage: Floats  # the most by which a bus is over its limit
     max_loading: Floats  # as a share of the emergency rating
     lost_load: Floats
     generation_cost: Floats
@@ -62,6 +63,7 @@ class Survey:
             states.weakest_bus(study.floor),
             states.min_voltage,
             states.voltage.max(axis=1, where=states.measured, initial=0),
+            (states.voltage - network.vmax).max(axis=1, where=states.measured, initial=0),
             (states.flow / study.emergency_rating).max(axis=1, initial=0),
             states.lost_load,
             network.cost_curves.at(network.base_mva * states.output) @ on,
@@ -79,7 +81,7 @@ class Survey:
         order, worse = np.arange(len(self.severity)), other.severity > self.severity[rows]
         order[rows[worse]] = len(order) + np.flatnonzero(worse)
         worst, solved = Survey.joined([self, other])[order], np.maximum(other.severity, self.severity[rows]) < np.inf
-        for name in ("min_voltage", "max_voltage", "max_loading", "lost_load"):
+        for name in ("min_voltage", "max_voltage", "overvoltage", "max_loading", "lost_load"):
             extreme = np.minimum if name == "min_voltage" else np.maximum
             getattr(worst, name)[rows[solved]] = extreme(getattr(self, name)[rows], getattr(other, name))[solved]
         return worst

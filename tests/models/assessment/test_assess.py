@@ -274,3 +274,17 @@ def test_each_contingency_is_the_referees_in_its_worst_direction(asked):
     assert (found.verdict, models.assess(grid, asked).verdict) == ("review", "within_limits")
     assert found.verdict_reasons[0].endswith("load is lost after these contingencies: island.")
     assert "tower" in found.verdict_reasons[1]
+
+
+def test_a_voltage_over_its_limit_after_a_contingency_is_no_all_clear():
+    grid = grids.small_grid()
+    grid["generators"][0] |= {"output_mw": 100.0, "voltage_pu": 1.0, "qmin_mvar": -600.0}
+    grid["buses"][3] |= {"pd_mw": 100.0, "qd_mvar": 20.0}
+    grid["lines"] = [grids.line(name, "2", "3", x_pu=0.14, b_pu=2.0) for name in ("L1", "L2")]
+    grid["shunts"] = [{"id": "R", "bus": "3", "mvar": -180.0, "min_mvar": -180.0, "max_mvar": 0.0}]
+    found = models.assess(grid, field(0.1) | {"contingencies": [{"id": "reactor", "shunts": ["R"]}]})
+    referee = Referee({"grid": grid} | storm(0.1))
+    highest_pu = referee.in_field(referee.base, np.array([0.1, 0]), {"shunts": ["R"]}).voltages.max()
+    assert (models.assess(grid, field(0.1)).verdict, found.verdict) == ("within_limits", "review")
+    assert found.verdict_reasons == ["A voltage is over its limit after these contingencies: reactor."]
+    assert found.contingencies[0].overvoltage_pu == pytest.approx(highest_pu - 1.1, abs=5e-4)
