@@ -238,6 +238,7 @@ def _notes(scenario: Scenario, earlier: Earlier, plan: DonePlan, is_whole: bool)
     (before, result), count = earlier, len(plan.steps)
     if result.switching:
         detail = f"It starts after {count} of the earlier plan's {len(result.switching)} steps"
+        detail = "It starts after the earlier plan's last step" if count == len(result.switching) else detail
     else:
         detail = "It goes on from an earlier plan that has no switching steps"
     if result.final_redispatch:

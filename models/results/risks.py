@@ -15,9 +15,10 @@ def risks_left(result: Result, named: Callable[[Sequence[str]], str] = some_ids)
     risks = []
     if result.storm_check and (worst := result.storm_check.worst_contingency) and worst.shortfall_mvar != 0:
         amount = "" if worst.shortfall_mvar is None else f", and is {worst.shortfall_mvar:,.1f} MVAr short at the peak"
-        risks.append(
-            f"If {worst.id} trips in the storm, the grid withstands {field_in_words(worst.withstood_v_per_km)}{amount}."
-        )
+        withstood = field_in_words(worst.withstood_v_per_km)
+        risk = f"If {worst.id} trips in the storm, the grid withstands {withstood}{amount}."
+        has_others = worst.withstood_v_per_km > 0 and (result.outage_summary is None or result.outage_summary.count > 1)
+        risks.append(risk + " Another contingency may fail in a weaker field." * has_others)
     if over := [note.ids for note in result.warnings if note.code == "transformers_over_limit"]:
         risks.append(f"Transformers can still go over their GIC limit: {named(over[0])}.")
     if result.storm_check is not None:

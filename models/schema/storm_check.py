@@ -44,7 +44,7 @@ class WorstContingency(Output):
 
     id: str
     shortfall_mvar: float | None = Field(description="Null: no support was found that gives a solution.")
-    withstood_v_per_km: float
+    withstood_v_per_km: float = Field(description="After this one. Another may fail in a weaker field.")
 
 
 class IdleEquipment(Output):
