@@ -13,8 +13,9 @@ from models.security.tolerances import ROUNDING_MW
 
 _NEAREST, _MOST_HELPFUL = 60, 3
 _SHEDDING_ROUNDS, _BISECTIONS = 40, 7
-# A load is tried by shedding this share of it. Each round sheds the best loads for about this share of the shortfall.
-_PROBE_SHARE, _ROUND_SHARE = 0.25, 0.6
+# A load is tried by shedding up to this share of it, and no more MVA than this share of the shortfall.
+_PROBE_SHARE = 0.25
+_ROUND_SHARE = 0.6  # Each round sheds the best loads for about this share of the shortfall.
 
 
 def with_last_resorts(check: StormCheck, storm: StormAnalysis) -> StormCheck:
@@ -107,18 +108,20 @@ def _more_to_shed(storm: StormAnalysis, shed: Floats) -> Floats:
     loads = loads[np.argsort(_hops_from_the_shortfall(storm, state)[loads], kind="stable")[:count]]
     if not len(loads):
         return 0 * left
+    load = (left * (network.pd + 1j * network.qd))[loads]
+    tried = _PROBE_SHARE * np.minimum(max(state.shortfall, ROUNDING_MW / network.base_mva) / np.abs(load), 1)
     probes = [
         Actions.of(
-            Action("pd", bus, state.controls["pd"][bus] - _PROBE_SHARE * left[bus] * network.pd[bus]),
-            Action("qd", bus, state.controls["qd"][bus] - _PROBE_SHARE * left[bus] * network.qd[bus]),
+            Action("pd", bus, state.controls["pd"][bus] - less.real),
+            Action("qd", bus, state.controls["qd"][bus] - less.imag),
         )
-        for bus in loads.tolist()
+        for bus, less in zip(loads.tolist(), tried * load, strict=True)
     ]
     after = np.concatenate(study.engine.map(lambda states, _: states.shortfall, state, probes, floor=study.floor))
-    relief = (state.shortfall - after) / _PROBE_SHARE
+    relief = (state.shortfall - after) / tried
     more, wanted = 0 * left, state.shortfall * _ROUND_SHARE + 5 * ROUNDING_MW / network.base_mva
-    for index in np.argsort(-relief / (left * network.pd)[loads]).tolist():
+    for index in np.argsort(-relief / load.real).tolist():
         if wanted > 0 and relief[index] > 0:
-            more[loads[index]] = left[loads[index]] * np.clip(wanted / relief[index], _PROBE_SHARE, 1)
+            more[loads[index]] = left[loads[index]] * np.clip(wanted / relief[index], tried[index], 1)
             wanted -= relief[index]
     return more

@@ -2,8 +2,9 @@
 
 import pytest
 
-from models import solve
+from models import assess, solve
 from models.schema.faults import InvalidInputError
+from tests.support.grids import small_grid
 from tests.support.plans import warning
 from tests.support.secure import confirmed, equipped, meshed_grid, on_lines, secure, solved, steps_of
 
@@ -198,3 +199,15 @@ def test_riding_through_comes_first_however_cheap_a_shortfall_is():
 
 def test_a_wider_limit_on_schedules_loses_no_plan():
     assert north(4.5, max_steps=0, ramp_fraction=0, max_voltage_change_pu=0.2).verdict == "carry_out"
+
+
+def test_a_small_shortfall_is_met_by_shedding_the_load_that_does_most_good():
+    """Shedding a quarter of either load would be more than enough, so that tells nothing of which is better."""
+    grid = small_grid()
+    grid["generators"][0] |= {"output_mw": 440.0, "voltage_pu": 1.03, "qmax_mvar": 900.0}
+    grid["buses"][3] |= {"qd_mvar": 150.0, "vmin_pu": 0.95}
+    grid["buses"][2] |= {"pd_mw": 40.0, "qd_mvar": 8.0}
+    withstood = assess(grid, {"storm": {"peak_v_per_km": 1}}).first_violation.v_per_km
+    options = {"max_steps": 0, "max_generator_moves": 0, "outages": "none"}
+    check = solve({"grid": grid, "storm": {"peak_v_per_km": 1.003 * withstood}, "options": options}).storm_check
+    assert [(load.id, load.mw < 2 * check.shortfall_mvar + 0.2) for load in check.load_to_shed] == [("4", True)]
