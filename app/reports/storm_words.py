@@ -25,7 +25,8 @@ def how_it_fares(when: str, check: StormCheck, peak_v_per_km: float, names: Name
     if check.bearing_deg is None:
         return f"{words}. It withstands no field at all: the voltage is too low {names.bus_place(check.bus)}."
     bearing = f"bearing {round(check.bearing_deg) % 360}°"
-    return f"{words}. It withstands {withstood}, and fails first {names.bus_place(check.bus)}, in a field at {bearing}."
+    words += f". It withstands {withstood}, and fails first {names.bus_place(check.bus)}, in a field at {bearing}."
+    return words + " It then collapses before any voltage reaches its limit." * check.collapses_first
 
 
 def what_more(check: StormCheck | None, names: Names) -> Iterator[str]:

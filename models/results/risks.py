@@ -10,10 +10,15 @@ from models.schema.storm_check import StormCheck, field_in_words
 from models.security.tolerances import NOTABLE_MW
 
 
+def advised(result: Result) -> StormCheck | None:
+    """The storm check of what the verdict says to do."""
+    return (result.verdict == "no_action" and result.storm_check_before) or result.storm_check
+
+
 def risks_left(result: Result, named: Callable[[Sequence[str]], str] = some_ids) -> list[str]:
     """A plan that keeps the rules is no promise that the storm does no harm."""
     risks = []
-    if result.storm_check and (worst := result.storm_check.worst_contingency) and worst.shortfall_mvar != 0:
+    if (check := advised(result)) and (worst := check.worst_contingency) and worst.shortfall_mvar != 0:
         amount = "" if worst.shortfall_mvar is None else f", and is {worst.shortfall_mvar:,.1f} MVAr short at the peak"
         withstood = field_in_words(worst.withstood_v_per_km)
         risk = f"If {worst.id} trips in the storm, the grid withstands {withstood}{amount}."
@@ -48,7 +53,12 @@ def in_the_storm(problem: Problem, check: StormCheck) -> str:
     )
     if check.rides_through:
         return f"The grid rides through {storm}: it withstands {'' if check.bus else 'at least '}{withstood}."
-    where = "" if check.bus is None else f", and then bus {check.bus} falls under its limit"
+    how = (
+        f"the voltage collapses near bus {check.bus}"
+        if check.collapses_first
+        else f"bus {check.bus} falls under its limit"
+    )
+    where = "" if check.bus is None else f", and then {how}"
     return f"The grid does not ride through {storm}. It withstands {withstood}{where}."
 
 

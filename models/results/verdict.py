@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from models.arrays import Mask
-from models.results.risks import in_the_storm, named_buses, risks_left, what_it_would_take
+from models.results.risks import advised, in_the_storm, named_buses, risks_left, what_it_would_take
 from models.schema.contingency import not_checked
 from models.schema.faults import some_ids
 from models.schema.problem import Problem
@@ -60,8 +60,9 @@ def with_verdict(
             as_it_stands = result.model_copy(update={"final_redispatch": []})
             verdict = "no_action"
             reasons = [in_the_storm(problem, before or check), *_assurances(problem, as_it_stands)]
+    result = result.model_copy(update={"verdict": verdict})
     reasons += [] if violations else [*_margins(problem, result), *cautions, *risks_left(result)]
-    return result.model_copy(update={"verdict": verdict, "verdict_reasons": reasons})
+    return result.model_copy(update={"verdict_reasons": reasons})
 
 
 def premises(rules: Rules, findings: Findings) -> tuple[list[str], list[str]]:
@@ -118,7 +119,7 @@ def premises(rules: Rules, findings: Findings) -> tuple[list[str], list[str]]:
 
 def _margins(problem: Problem, result: Result) -> Iterator[str]:
     """The rules look no further than the storm's peak."""
-    if (check := result.storm_check) is None or (before := result.storm_check_before) is None:
+    if (check := advised(result)) is None or (before := result.storm_check_before) is None:
         return
     if check.withstood_v_per_km < (1 - _NOTABLE_LOSS_OF_MARGIN) * before.withstood_v_per_km:
         yield (

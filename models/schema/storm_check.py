@@ -82,3 +82,8 @@ class StormCheck(Output):
         default_factory=list, description="In the direction that fails first, with no support, up to the collapse."
     )
     states_solved: int = Field(0, description="Storm states, intact and after contingencies.")
+
+    @property
+    def collapses_first(self) -> bool:
+        """Whether the nose lies above the voltage limits, so that no low voltage warns of it."""
+        return self.bus is not None and any(end.v_per_km < 1.005 * self.withstood_v_per_km for end in self.curve[-1:])

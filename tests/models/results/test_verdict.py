@@ -5,6 +5,7 @@ from models.bundled import bundled_grids
 from models.results.verdict import with_verdict
 from models.schema.result import Result
 from models.schema.storm_check import StormCheck, field_in_words
+from tests.support.grids import small_grid
 from tests.support.plans import assessed, given_result, judged, problem_for
 from tests.support.replay import Replay
 from tests.support.secure import meshed_grid, on_lines, solved
@@ -62,7 +63,8 @@ def test_the_reasons_say_when_little_margin_is_left(before, withstood, words):
         checks = [
             StormCheck(rides_through=each > 4.85, withstood_v_per_km=each, shortfall_mvar=0) for each in strengths
         ]
-        result = Result(status="succeeded", storm_check_before=checks[0], storm_check=checks[1])
+        step = {"step": 1, "action": "open", "id": "L1", "max_gic_after_a": 0}
+        result = Result(status="succeeded", storm_check_before=checks[0], storm_check=checks[1], switching=[step])
         return " ".join(with_verdict(problem, result, [], []).verdict_reasons)
 
     assert words in reasons(before, withstood)
@@ -106,3 +108,37 @@ def test_an_overvoltage_that_a_remote_regulator_causes_in_the_storm_is_named():
     options = {"keep_fixed": [shunt["id"] for shunt in grid["shunts"]], "work_limit": 1}
     request = {"grid": grid, "storm": {"peak_v_per_km": 5.5}, "available": {"generators": ["GRE-G1"]}}
     assert "GRE-1 over the limit" in " ".join(models.solve(request | {"options": options}).verdict_reasons)
+
+
+def on_the_example(peak, case, **more):
+    return models.solve(on_the_synthetic_grid(peak, case=case, options={"vertex_step_deg": 30}, **more))
+
+
+def test_with_no_action_the_risks_are_those_of_the_grid_as_it_stands():
+    result = on_the_example(3, "no_switching")
+    planned, standing = (each.worst_contingency for each in (result.storm_check, result.storm_check_before))
+    assert (result.verdict, planned.withstood_v_per_km > 2 * standing.withstood_v_per_km) == ("no_action", True)
+    risk = f"If {standing.id} trips in the storm, the grid withstands {field_in_words(standing.withstood_v_per_km)},"
+    (reason,) = (each for each in result.verdict_reasons if each.startswith(risk))
+    assert reason.endswith("Another contingency may fail in a weaker field.")
+
+
+@pytest.mark.parametrize("plan", [{}, {"open_branches": ["BIR-GRE"], "shunts": [{"id": "DUN-R", "mvar": 0}]}])
+def test_a_plan_of_steps_alone_is_evaluated_with_no_redispatch(plan):
+    result = on_the_example(4.25, "evaluate", plan=plan)
+    first = models.assess("synthetic-north", {"storm": {"peak_v_per_km": 4.25}, "plan": plan}).first_violation
+    assert not result.final_redispatch
+    assert result.storm_check.withstood_v_per_km == pytest.approx(first.v_per_km, rel=0.005)
+
+
+@pytest.mark.parametrize(
+    ("vmin_pu", "words"), [(0.9, "the voltage collapses near bus"), (1.015, "falls under its limit")]
+)
+def test_a_collapse_above_the_limit_is_not_called_a_low_voltage(vmin_pu, words):
+    grid = small_grid()
+    grid["generators"][0] |= {"output_mw": 402.0, "voltage_pu": 1.05, "qmax_mvar": 200.0}
+    grid["buses"][3] |= {"vmin_pu": vmin_pu, "qd_mvar": 400.0, "bs_mvar": 340.0}
+    options = {"max_steps": 0, "max_generator_moves": 0, "outages": "none"}
+    result = models.solve({"grid": grid, "storm": {"peak_v_per_km": 5}, "options": options})
+    assert (result.storm_check.curve[-1].min_voltage_pu > vmin_pu) == ("collapses" in words)
+    assert words in result.verdict_reasons[0]
