@@ -37,7 +37,7 @@ class Checked:
     @property
     def rank(self) -> tuple[bool, float]:
         """Lower is better."""
-        return self.findings.storm.shortfall > 0, self.cost.total
+        return not self.findings.storm.rides_through, self.cost.total
 
 
 def nothing_done(rules: Rules, costs: Costs) -> Checked:

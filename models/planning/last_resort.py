@@ -80,17 +80,17 @@ def _load_to_shed(storm: StormAnalysis) -> list[LoadToShed] | None:
         more = _more_to_shed(here, shares)
         if not more.any() or (found := shedding(rounded_up(shares + more), fields)) is None:
             return None
-        if not found.shortfall:
+        if found.rides_through:
             low, high = 0.0, 1.0
             for _ in range(_BISECTIONS):
                 trial = shedding(rounded_up(shares + (middle := (low + high) / 2) * more), fields)
-                low, high = (middle, high) if trial is None or trial.shortfall else (low, middle)
+                low, high = (middle, high) if trial is None or not trial.rides_through else (low, middle)
             more *= high
             if (found := shedding(rounded_up(shares + more), everywhere)) is None:
                 return None
-            fields = np.vstack([fields, found.worst_field])
+            fields = np.vstack([fields, found.worst_field]) if found.shortfall else everywhere
         shares, here = rounded_up(shares + more), found
-        if not here.shortfall:
+        if here.rides_through:
             shed_mw = (network.base_mva * network.pd * shares).round(6)
             buses = np.argsort(-shed_mw)[: np.count_nonzero(shed_mw)].tolist()
             return [LoadToShed(id=network.bus_name(bus), mw=shed_mw[bus]) for bus in buses]
@@ -101,7 +101,7 @@ def _more_to_shed(storm: StormAnalysis, shed: Floats) -> Floats:
     """By bus, as a share of its load."""
     study, network, state = storm.study, storm.study.network, storm.state_at(storm.worst_field)
     left = (1 - shed) * (network.pd > 0) * storm.state.live
-    if state is None:  # Nothing tells where it lacks most.
+    if state is None or not state.shortfall:  # Nothing tells where it lacks most.
         return _PROBE_SHARE * left
     loads = np.flatnonzero(left)
     count = _NEAREST + 2 * np.count_nonzero(state.support)

@@ -13,7 +13,7 @@ from models.planning.costs import Costs, Estimate
 from models.planning.moves import balanced, buses_of
 from models.powerflow.states import Figures, State
 from models.schema.problem import Options
-from models.security.rules import Rules
+from models.security.rules import Rules, weaker_fields
 from models.security.storm_analysis import StormAnalysis
 from models.storms.polygon import inner_polygon
 
@@ -69,7 +69,11 @@ class Trials:
         self.shortfall_weight = 0.0  # the worst shortfall is priced this many times more, to find a way to ride through
 
     def add_field(self, field: Floats) -> None:
-        self._fields = np.unique(np.vstack([self._fields, field]), axis=0)
+        """A move may only shift a dip before a shunt's step, so a weaker field brings all those in its direction."""
+        fields, strength, peak = [self._fields, field], np.hypot(*field), self._study.problem.storm.peak_v_per_km
+        if 0 < strength < (1 - 1e-9) * peak:
+            fields.append(weaker_fields(self._study.network, peak / strength * field[None]))
+        self._fields = np.unique(np.vstack(fields), axis=0)
 
     def of(self, moves: Sequence[Actions], state: State | None = None) -> Trial | None:
         """None if the plan cannot be balanced, or its pre-storm state has no solution."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 
 from models.schema.faults import some_ids
-from models.schema.plurals import inflected
+from models.schema.plurals import count, inflected
 from models.schema.problem import Problem
 from models.schema.result import Result
 from models.schema.storm_check import StormCheck, field_in_words
@@ -22,8 +22,10 @@ def risks_left(result: Result, named: Callable[[Sequence[str]], str] = some_ids)
         amount = "" if worst.shortfall_mvar is None else f", and is {worst.shortfall_mvar:,.1f} MVAr short at the peak"
         withstood = field_in_words(worst.withstood_v_per_km)
         risk = f"If {worst.id} trips in the storm, the grid withstands {withstood}{amount}."
-        has_others = worst.withstood_v_per_km > 0 and (result.outage_summary is None or result.outage_summary.count > 1)
-        risks.append(risk + " Another contingency may fail in a weaker field." * has_others)
+        if worst.others_short:
+            others = count(worst.others_short, "other contingency")
+            risk += f" It is short after {others} too, perhaps in a much weaker field."
+        risks.append(risk)
     if over := [note.ids for note in result.warnings if note.code == "transformers_over_limit"]:
         risks.append(f"Transformers can still go over their GIC limit: {named(over[0])}.")
     if result.storm_check is not None:

@@ -45,6 +45,7 @@ class WorstContingency(Output):
     id: str
     shortfall_mvar: float | None = Field(description="Null: no support was found that gives a solution.")
     withstood_v_per_km: float = Field(description="After this one. Another may fail in a weaker field.")
+    others_short: int = Field(0, description="How many other contingencies were found to leave a shortfall.")
 
 
 class IdleEquipment(Output):

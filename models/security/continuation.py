@@ -17,7 +17,7 @@ SEARCHED_TO_V_PER_KM = 100.0
 _TOLERANCE, _LEAST_V_PER_KM = 0.002, 0.001
 # Shares of the way to the collapse, near which the voltage falls fastest.
 _CURVE_AT = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.98, 1)
-_STRIDES = 16
+_STRIDES, _DIP_PU = 16, 0.001
 _FOLLOWED_BUSES, _LEAST_FOLLOWED = 20_000, 12  # directions times buses, and directions
 
 # By state: how badly it fails, if that is above 0, and else how near it comes. It is not asked of a collapse.
@@ -113,10 +113,8 @@ class GrowingField:
                 for locks in (True, False)
             )
             is_least = strengths - reached[rows] <= np.maximum(_LEAST_V_PER_KM, _TOLERANCE * reached[rows])
-            # A shunt whose band begins at the limit steps within the least stride, and in time.
-            passes = (_judged(free, severity) <= 0) & np.where(
-                is_least, locked.solution.solved, _judged(locked, severity) <= 0
-            )
+            # A shunt whose band begins at the limit steps within the least stride, before the dip is of any depth.
+            passes = (_judged(free, severity) <= 0) & (_judged(locked, severity) <= _DIP_PU * is_least)
             reached[rows[passes]], shunt_b[rows[passes]] = strengths[passes], free.shunt_b[passes][:, stepping]
             stride[rows] = np.where(passes, np.minimum(1.5 * stride[rows], longest), (strengths - reached[rows]) / 2)
             for row, strength in zip(rows[is_least & ~passes], strengths[is_least & ~passes], strict=True):

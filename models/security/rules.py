@@ -42,7 +42,9 @@ class Rules:
         self.directions = storm_directions(study.options.vertex_step_deg)
         peak = study.problem.storm.peak_v_per_km
         self.peak_fields = peak * self.directions[: None if peak else 1]
-        self._fields = np.vstack([self.peak_fields, _weaker_fields(study.network, self.peak_fields)])
+        self._fields = np.vstack([self.peak_fields, weaker_fields(study.network, self.peak_fields)])
+        if dip := StormAnalysis(study, study.base, self.peak_fields).dip:  # It may lie between the weaker fields.
+            self._fields = np.vstack([self._fields, dip.fails_v_per_km * dip.direction])
         first, done = study.before_done, study.problem.done
         # The margins over the base case count from the first one, so that planning again does not widen them.
         at_first = StormAnalysis(study, first, self._fields) if first else None
@@ -125,7 +127,7 @@ class Rules:
         return Findings(storm, comparisons, violations)
 
 
-def _weaker_fields(network: Network, fields: Floats) -> Floats:
+def weaker_fields(network: Network, fields: Floats) -> Floats:
     """On the way to these, the weakest first. Only an automatic shunt's step can make a weaker field the worse one."""
     if not network.is_stepping.any() or not fields.any():
         return fields[:0]

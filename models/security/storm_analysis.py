@@ -11,9 +11,9 @@ from models.network.contingencies import Contingency
 from models.powerflow.states import Figures, State
 from models.schema.security import Rule
 from models.security.contingency_analysis import allowed_flow, allowed_shortfall
-from models.security.continuation import GrowingField
+from models.security.continuation import Failure, GrowingField
 from models.security.study import Study
-from models.security.tolerances import FLOW_SHARE, NOTABLE_MW, ROUNDING_MW
+from models.security.tolerances import FLOW_SHARE, NOTABLE_MW, ROUNDING_MW, VOLTAGE_PU
 from models.security.violations import Excess, Violation
 from models.storms.polygon import bearing_deg, inner_polygon
 
@@ -30,6 +30,15 @@ def severity(states: Figures, floor: Floats) -> Floats:
     """The shortfall or, with none, less than 0 by the least margin of voltage over the floor."""
     margin = (states.voltage - floor).min(axis=-1, where=states.measured, initial=1.0)
     return np.where(states.shortfall > 0, states.shortfall, -np.maximum(margin, 0))
+
+
+def first_shortfall(study: Study, growing: GrowingField, directions: Floats, within: float) -> Failure | None:
+    def how_short(states: Figures) -> Floats:
+        """A state with no support is short where it is under the floor."""
+        under = (study.floor - states.voltage).max(axis=-1, where=states.measured, initial=-1.0) - VOLTAGE_PU
+        return np.maximum(severity(states, study.floor), under)
+
+    return growing.first_failure(directions, how_short, within, study.problem.storm.peak_v_per_km)
 
 
 @dataclass(frozen=True)
@@ -121,6 +130,23 @@ class StormAnalysis:
     def shortfall(self) -> float:
         return float(self.intact.shortfall.max())
 
+    @cached_property
+    def dip(self) -> Failure | None:
+        """The first failure on the way to its fields, if automatic shunts act in steps."""
+        peak = float(np.hypot(*self._fields.T).max())
+        if not (peak and self.study.network.is_stepping.any()):
+            return None
+        return first_shortfall(self.study, self.growing, self._fields[self._at_peak] / peak, peak)
+
+    @property
+    def rides_through(self) -> bool:
+        return not self.shortfall and self.dip is None
+
+    @property
+    def _at_peak(self) -> Indices:
+        strengths = np.hypot(*self._fields.T)
+        return np.flatnonzero(strengths >= (1 - 1e-9) * strengths.max())
+
     @property
     def worst_field(self) -> Floats:
         return self.intact.fields[self.intact.worst]
@@ -183,8 +209,7 @@ class StormAnalysis:
     def _worst_states(self, contingencies: Sequence[Contingency], every_direction: bool) -> Survey:
         study, everyone = self.study, np.arange(len(contingencies))
         unit_a = study.currents_without(self.state.controls, [each.branches for each in contingencies])
-        strengths = np.hypot(*self._fields.T)
-        at_peak = self.intact[np.flatnonzero(strengths >= (1 - 1e-9) * strengths.max())]
+        at_peak = self.intact[self._at_peak]
         grid, worst = at_peak.fields, at_peak.fields[at_peak.worst]
         if len(grid) > 180 / _CONTINGENCY_STEP_DEG:
             grid = inner_polygon(float(np.hypot(*worst)), _CONTINGENCY_STEP_DEG)[:-1]

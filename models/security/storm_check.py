@@ -9,14 +9,12 @@ import numpy as np
 from models.arrays import Floats
 from models.clock import Deadline
 from models.network.contingencies import Contingency
-from models.powerflow.states import Figures
 from models.schema.problem import Problem
 from models.schema.storm_check import ShortBus, StormCheck, WorstContingency
-from models.security.continuation import SEARCHED_TO_V_PER_KM, Failure, GrowingField
+from models.security.continuation import SEARCHED_TO_V_PER_KM, GrowingField
 from models.security.rules import Rules
-from models.security.storm_analysis import StormAnalysis, severity
+from models.security.storm_analysis import StormAnalysis, first_shortfall
 from models.security.study import Study
-from models.security.tolerances import VOLTAGE_PU
 from models.solvers.failures import Failures
 from models.storms.polygon import bearing_deg, storm_directions
 
@@ -32,8 +30,8 @@ def storm_check(storm: StormAnalysis, directions: Floats, contingencies: Sequenc
     study, network, peak = storm.study, storm.study.network, storm.study.problem.storm.peak_v_per_km
     ceiling = max(peak, SEARCHED_TO_V_PER_KM)
     within = float(np.hypot(*storm.worst_field)) if storm.shortfall else ceiling
-    failure = _first_shortfall(study, storm.growing, directions, within)
-    rides_through = not storm.shortfall and (failure is None or failure.fails_v_per_km >= peak)
+    failure = storm.dip or first_shortfall(study, storm.growing, directions, within)
+    rides_through = storm.rides_through and (failure is None or failure.fails_v_per_km >= peak)
     withstood = within if failure is None else failure.passes_v_per_km
     # The vertices were solved at the peak itself, which the bisection may have stopped just short of.
     withstood = max(withstood, peak) if rides_through else withstood
@@ -64,19 +62,10 @@ def storm_check(storm: StormAnalysis, directions: Floats, contingencies: Sequenc
 def storm_check_as_it_stands(problem: Problem, threads: int, deadline: Deadline) -> StormCheck:
     """Of the base case, with no contingencies. Raises OutOfTimeError."""
     study = Study(problem, threads, deadline, Failures())
-    if study.base_case.state is None:
+    if study.base_case.state is None or study.base_case.unserved:
         return NO_BASE_CASE
     rules = Rules(study)
     return storm_check(rules.before, rules.directions, [])
-
-
-def _first_shortfall(study: Study, growing: GrowingField, directions: Floats, within: float) -> Failure | None:
-    def how_short(states: Figures) -> Floats:
-        """A state with no support is short where it is under the floor."""
-        under = (study.floor - states.voltage).max(axis=-1, where=states.measured, initial=-1.0) - VOLTAGE_PU
-        return np.maximum(severity(states, study.floor), under)
-
-    return growing.first_failure(directions, how_short, within, study.problem.storm.peak_v_per_km)
 
 
 def _worst_contingency(storm: StormAnalysis, contingencies: Sequence[Contingency]) -> WorstContingency:
@@ -91,6 +80,11 @@ def _worst_contingency(storm: StormAnalysis, contingencies: Sequence[Contingency
         peak = study.problem.storm.peak_v_per_km
         within = peak if shortfall else max(peak, SEARCHED_TO_V_PER_KM)
         growing = GrowingField(study.engine, tripped, currents, study.floor)
-        failure = _first_shortfall(study, growing, storm_directions(), within)
+        failure = first_shortfall(study, growing, storm_directions(), within)
         withstood = within if failure is None else failure.passes_v_per_km
-    return WorstContingency(id=contingency.id, shortfall_mvar=in_mvar(study, shortfall), withstood_v_per_km=withstood)
+    return WorstContingency(
+        id=contingency.id,
+        shortfall_mvar=in_mvar(study, shortfall),
+        withstood_v_per_km=withstood,
+        others_short=int(np.count_nonzero(storm.after(contingencies).shortfall)) - bool(shortfall),
+    )

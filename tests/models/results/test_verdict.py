@@ -120,7 +120,9 @@ def test_with_no_action_the_risks_are_those_of_the_grid_as_it_stands():
     assert (result.verdict, planned.withstood_v_per_km > 2 * standing.withstood_v_per_km) == ("no_action", True)
     risk = f"If {standing.id} trips in the storm, the grid withstands {field_in_words(standing.withstood_v_per_km)},"
     (reason,) = (each for each in result.verdict_reasons if each.startswith(risk))
-    assert reason.endswith("Another contingency may fail in a weaker field.")
+    asked = {"storm": {"peak_v_per_km": 3}, "contingencies": "all"}
+    others = sum(each.shortfall_mvar != 0 for each in models.assess("synthetic-north", asked).contingencies) - 1
+    assert f"short after {others} other contingencies too" in reason
 
 
 @pytest.mark.parametrize("plan", [{}, {"open_branches": ["BIR-GRE"], "shunts": [{"id": "DUN-R", "mvar": 0}]}])

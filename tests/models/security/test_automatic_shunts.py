@@ -75,6 +75,29 @@ def test_a_dip_is_found_however_soon_the_shunt_ends_it(peak):
     first = models.assess(no_bank, {"storm": storm}).first_violation.v_per_km
     soon_after = models.assess(no_bank, {"storm": {"peak_v_per_km": 1.04 * first}}).state
     watched_pu = next(bus.voltage_pu for bus in soon_after.buses if bus.id == "3")
-    result, assessed = answers(with_a_bank("3", watched_pu, steps_mvar), peak, **NO_ACTIONS)
+    grid = with_a_bank("3", watched_pu, steps_mvar)
+    result, assessed = answers(grid, peak, **NO_ACTIONS)
     assert (result.verdict, assessed.verdict) == ("not_enough", "outside_limits")
     assert result.storm_check.withstood_v_per_km == pytest.approx(first, rel=0.015)
+    assert answers(grid, peak)[0].verdict == "carry_out"
+    (shed,) = result.storm_check.load_to_shed
+    load = grid["buses"][3]
+    load |= {name: load[name] * (1 - shed.mw / load["pd_mw"]) for name in ("pd_mw", "qd_mvar")}
+    assert answers(grid, peak, **NO_ACTIONS)[0].storm_check.rides_through
+
+
+def test_a_sudden_fall_of_voltage_is_not_undone_by_the_steps_that_it_causes():
+    """The generator reaches its limit, and nothing holds the voltage until it meets a compensator's low band."""
+    grid = small_grid()
+    grid["buses"][3] |= {"pd_mw": 200.0, "qd_mvar": 100.0, "bs_mvar": 100.0, "vmin_pu": 0.95}
+    grid["generators"][0] |= {"pmin_mw": 0.0, "qmax_mvar": 20.0, "output_mw": 200.0, "voltage_pu": 1.03}
+    grid["lines"] = [line(name, "2", "3", b_pu=0.4) for name in ("L1", "L2")]
+    shunt, band = {"bus": "3", "mvar": 0.0, "min_mvar": 0.0, "max_mvar": 400.0}, {"bus": "3", "max_voltage_pu": 1.1}
+    grid["shunts"] = [
+        shunt | {"id": "SVC", "control": band | {"min_voltage_pu": 0.92}},
+        shunt | {"id": "C", "steps_mvar": [0.0, 100.0, 400.0], "control": band | {"min_voltage_pu": 0.96}},
+    ]
+    first = models.assess(grid | {"shunts": grid["shunts"][:1]}, {"storm": {"peak_v_per_km": 2}}).first_violation
+    result, assessed = answers(grid, 1.2 * first.v_per_km, **NO_ACTIONS)
+    assert (result.verdict, assessed.verdict) == ("not_enough", "outside_limits")
+    assert result.storm_check.withstood_v_per_km == pytest.approx(first.v_per_km, rel=0.005)
