@@ -108,7 +108,7 @@ class _Solve:
 
     def _infeasible(self, unserved: str) -> Result:
         base_case, detail = self._study.base_case, f"The base case cannot serve its load: {unserved}."
-        checks = dict.fromkeys(("storm_check", "storm_check_before"), NO_BASE_CASE) if base_case.state is None else {}
+        checks = dict.fromkeys(("storm_check", "storm_check_before"), NO_BASE_CASE)
         advice = " Check the load, what is out of service, and the generators' limits."
         return extended(self._result, base_case.notes, **checks, **failure("infeasible", detail + advice))
 

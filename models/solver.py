@@ -46,9 +46,10 @@ def solve_problem(
         compile_ahead()  # before the clock starts
         if problem.case == "secure":
             return solve_secure(problem, cores, snapshots.put, resume, cancelled)
-        if problem.case != "blockers":
-            return solve_relaxed(problem, settings, cores, snapshots.put, resume, cancelled)
-        result = place_blockers(problem, blocker_settings, snapshots.put, resume, cancelled)
+        if problem.case == "blockers":
+            result = place_blockers(problem, blocker_settings, snapshots.put, resume, cancelled)
+        else:
+            result = solve_relaxed(problem, settings, cores, snapshots.put, resume, cancelled)
         check_s = max(problem.options.time_limit_s, settings.postsolve.min_check_s)
         return _with_storm_checks(problem, result, cores, Deadline(time.monotonic() + check_s, cancelled))
 
@@ -72,11 +73,13 @@ def _next(snapshots: queue.SimpleQueue[Result | None]) -> Result | None:
 
 
 def _with_storm_checks(problem: Problem, result: Result, threads: int, deadline: Deadline) -> Result:
-    """With the largest set of blockers in place, and without."""
-    if not result.blockers:
+    """For a result with no plan: with its largest set of blockers in place, if it has any, and without."""
+    if result.plan is not None or (result.status == "cancelled" and not result.blockers):
         return result
-    blocked = problem.model_copy(update={"grid": problem.grid.with_blockers(result.blockers[-1].substations)})
     with skippable("The check of the storm", Failures()) as skipped:
-        before, after = (storm_check_as_it_stands(each, threads, deadline) for each in (problem, blocked))
+        before = after = storm_check_as_it_stands(problem, threads, deadline)
+        if result.blockers:
+            grid = problem.grid.with_blockers(result.blockers[-1].substations)
+            after = storm_check_as_it_stands(problem.model_copy(update={"grid": grid}), threads, deadline)
         result = extended(result, storm_check_before=before, storm_check=after)
     return extended(result, skipped)

@@ -81,7 +81,10 @@ class Judgement:
         switched = start.apply(study.steps_of(self._switched, start))
         reach = ramping_range(self._setpoints, *switched.output_range, study.options.ramp_fraction)
         if self._problem.case == "evaluate" and all(unit.setpoint_mw is None for unit in given.generators):
-            reach = switched.output_range  # The plan is judged as it was given, without the setpoints chosen for it.
+            # It is judged as it was given, without the setpoints chosen for it. A unit may stay outside its range.
+            least, most = switched.output_range
+            now = np.where(start.on, switched["output"], least)
+            reach = np.minimum(least, now), np.maximum(most, now)
         # A setpoint alone is the paper's, the middle of a ramping range, and orders nothing.
         has_orders = any(unit.dispatch_mw is not None or unit.voltage_pu is not None for unit in given.generators)
         within_reach = switched.with_values(output=np.clip(switched["output"], *reach))

@@ -151,3 +151,19 @@ def test_a_cancel_at_any_point_of_the_checks_approves_only_what_was_wholly_check
             assert (result.outage_summary, result.way_back) == (whole.outage_summary, whole.way_back)
             assert result.storm_check.worst_contingency == whole.storm_check.worst_contingency
     assert {"review"} <= verdicts <= {None, "review", "carry_out"}
+
+
+def test_a_generator_that_runs_under_its_least_gets_no_order_from_a_plan_that_gives_none():
+    request = quick_secure(storm=MILD)
+    request["grid"]["generators"].append(generator("G2", "4", pmin_mw=100.0, output_mw=10.0, voltage_pu=1.0))
+    request["grid"]["generators"][0]["output_mw"] -= 10
+    assert evaluated(request, {}).final_redispatch == []
+
+
+@pytest.mark.parametrize("case", ["robust", "no_switching"])
+def test_a_result_with_no_plan_still_says_what_the_grid_withstands(case):
+    result = models.solve(quick_secure(case=case, options={"work_limit": 1e-9}))
+    secure = models.solve(quick_secure(options={"max_steps": 0, "max_generator_moves": 0}))
+    assert (result.outcome, result.storm_check) == ("no_plan_in_time", result.storm_check_before)
+    withstood = secure.storm_check_before.withstood_v_per_km
+    assert result.storm_check.withstood_v_per_km == pytest.approx(withstood, rel=0.005)
