@@ -85,7 +85,8 @@ def grid_assumptions(problem: Problem, scenario: Scenario | None) -> Iterator[st
         yield "Nothing else is out of service." if done.history else "Nothing is out of service."
     for plan in done.history:
         steps = [f"{step.action.replace('_', ' ')} {step.id}" for step in plan.steps]
-        yield f"Done already, by an earlier plan: {'; '.join([*steps, *orders_to(plan.orders)]) or 'nothing'}."
+        if actions := [*steps, *orders_to(plan.orders)]:
+            yield f"Done already, by an earlier plan: {'; '.join(actions)}."
     if scenario and not scenario.after and any(dict(scenario.operating_point).values()):
         yield "Present readings take the place of the grid's own operating point."
     if available := _components(problem.available.branches, problem.available.generators):

@@ -20,6 +20,7 @@ UNCHECKED_STEPS = (
     "No sequence of these steps is known to keep the rules. This one only keeps GIC lowest, "
     "and no power flow confirms the states on the way."
 )
+_HOLD = "Keep the dispatch and the voltage schedules until further orders. Leave automatic generation control on."
 _Step = SwitchingStep | RestoringStep
 
 
@@ -50,10 +51,11 @@ class Instructions:
     def _start(self) -> Iterator[str]:
         if (base := self._result.today) is None:
             return
-        yield f"- Expect {self._states.expected(base)}. If the grid differs, or a generator's output does, plan again."
-        yield "- The readings to expect and to abort at are with no field."
+        yield f"- Expect {self._states.expected(base)}."
+        yield "- Plan again if the load is higher, other equipment is out, or the dispatch is far from the one assumed."
+        yield "- The readings to expect and to abort at are for the load assumed, with no field."
         if self.is_checked and (self._steps or self._result.final_redispatch):
-            yield "- Besides each step's own limits, abort if it causes any new voltage or loading violation."
+            yield "- Besides each step's own limits, abort if the step, and not the storm, causes a new violation."
         states = [*(step.after for step in self._steps), self._result.final_state]
         if any(self._states.is_near_a_voltage_limit(state) for state in states if state):
             yield "- A voltage will be at its limit. For a margin, plan again with min_voltage_pu or max_voltage_pu."
@@ -133,9 +135,7 @@ class Instructions:
         if result.final_redispatch is not None:
             retreat = "go to R1.1" if self._steps else "take the orders back"
             lines = list(self._order(result.final_redispatch, result.final_state, numbers, retreat))
-            lines.append(
-                f"{next(numbers)} Have every generator hold its output and voltage schedule until further orders."
-            )
+            lines.append(f"{next(numbers)} {_HOLD}")
         elif not ordered_generators(result):
             return
         else:
@@ -160,7 +160,7 @@ class Instructions:
         if unchecked := [f"R{step.step}" for step in self._restoring if step.after is None]:
             yield f"No power flow confirms {joined(unchecked)}: check each state before you switch."
         else:
-            yield "Each state keeps the limits with no field. To abort one of these steps, undo it and plan again."
+            yield "Each R step keeps the limits with no field. If one passes its abort limits, undo it and plan again."
         if self._follows_a_plan:
             stop = f"stop after step R{own}, and then " * bool(own)
             yield f"It also undoes earlier plans. In an abort, leave those: {stop}take back only this plan's orders."

@@ -23,14 +23,15 @@ class Outages:
             return f"Contingencies were not checked{', as options.outages is none' if asked else ''}."
         finding = f"The plan makes {f'{len(self.dangerous):,}' if self.dangerous else 'none'} of them dangerous."
         if not self.dangerous:
-            finding += " Some may be so already, so this does not show that the grid survives each."
+            finding += " Some may be dangerous already, so this does not show that the grid survives each."
         if summary is None or (summary.count and not summary.solved_by_ac):
             return f"Contingencies were checked by DC power flow alone. {finding}"
-        some_only = f", {summary.solved_by_ac:,} of them" if summary.solved_by_ac < summary.count else ""
-        words = f"Each contingency, {summary.count:,} in all, was solved with no field{some_only} by AC. {finding}"
+        some_only = f"{summary.solved_by_ac:,} of them " if summary.solved_by_ac < summary.count else ""
+        words = f"All contingencies ({summary.count:,}) were solved with no field, {some_only}by AC power flow."
+        words += f" {finding}"
         if summary.unsolvable:
             words += (
-                " With or without the plan, there is no AC solution within 0.9 pu after "
+                " With or without the plan, the grid cannot hold 0.9 pu after "
                 f"{'any one of ' * (len(summary.unsolvable) > 1)}{joined(some('contingency', summary.unsolvable, 25))}."
             )
         return words
@@ -56,7 +57,7 @@ class Outages:
     def consequence(self, outage: Contingency) -> str:
         effects = [f"{outage.lost_load_mw:,.1f} MW of load is lost"] if outage.lost_load_mw else []
         if outage.no_ac_solution:
-            effects.append("the grid has no AC solution within 0.9 pu (in the base case it has one)")
+            effects.append("the grid cannot hold 0.9 pu (in the base case it can)")
         effects += map(self._overload, outage.overloads[:_OVERLOADS_IN_A_SENTENCE])
         if (more := len(outage.overloads) - _OVERLOADS_IN_A_SENTENCE) > 0:
             effects.append(f"{more:,} more {'is' if more == 1 else 'are'} overloaded")

@@ -45,9 +45,9 @@ _LOADS_A_TABLE = 4  # what fits across a sheet
 _DIGEST_LENGTH = 16
 _SIGNERS, _BLANKS = ("Prepared by", "Checked by", "Approved by"), ("Name", "Date", "Signature")
 _HOW_TO_USE = (
-    "Finish each level before you start the next. Use the first column whose load is at or above the highest that you "
-    "expect before you stand down, and stay in that column. If the load passes that column's, or the grid or its "
-    "outages are not as assumed, plan again."
+    "Carry out the levels in order from the top, even if a later one is triggered first. Use the first column whose "
+    "load is at or above the highest that you expect before you stand down, and stay in that column. If the load "
+    "passes that column's, or the grid or its outages are not as assumed, plan again."
 )
 _BEFORE_SIGNING = "Before you sign, read the notes on the input, and TRIGGER and STILL AT RISK on every sheet."
 _ON_THE_STEPS = {
@@ -237,7 +237,7 @@ def _sections(when: Trigger, on_the_trigger: list[str], below: list[ProcedureRow
     trigger = [
         f"Go to this level on {trigger_words(when)}.",
         *filter(None, on_the_trigger),
-        f'Its steps start from {lower}, which is what "without the plan" means on this sheet.{first}',
+        f'This level starts from {lower}, which is what "without the plan" means on this sheet.{first}',
         *(f"It rests on level {row.level}, which is to be reviewed." for row in below if row.verdict == "review"),
     ]
     yield "TRIGGER", [f"- {line}" for line in trigger]
@@ -246,6 +246,7 @@ def _sections(when: Trigger, on_the_trigger: list[str], below: list[ProcedureRow
         yield "NO STEPS", [f"- Its plan {why}. If this level is called for, plan for the storm then.", *reasons]
         return
     standing_down = [
+        "To abort, go straight to the R step that was named. The conditions that follow are only for standing down.",
         f"Stand down to {lower} once every level above is stood down, and no trigger of this one is met.",
         "Do not stand down because data is old or missing, nor in a lull while a warning is in force.",
     ]

@@ -11,8 +11,9 @@ from models.security.tolerances import NOTABLE_MW
 # A reading this much worse than expected means that the grid is not as it was modelled.
 _LOADING_MARGIN, _VOLTAGE_MARGIN_PU = 0.10, 0.02
 IN_A_FIELD = (
-    "Once GIC flows, voltages are lower than these, and a low voltage alone is no reason to abort. Then abort if a "
-    f"step lowers a voltage by {_VOLTAGE_MARGIN_PU} pu more than expected. The other limits still hold."
+    "If GIC is already flowing, the storm lowers the voltages, so the steps' lower abort limits do not apply. Instead, "
+    f"read the lowest voltage before and after each step, and abort if it falls {_VOLTAGE_MARGIN_PU} pu further than "
+    "the expected one does. The upper limits on voltage and loading still apply."
 )
 _TIGHT_PU = 0.005
 # By unit, and whether the bus is short of it.

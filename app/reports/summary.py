@@ -127,7 +127,7 @@ class Summary:
         units, limit_a = self._result.transformers or [], self.limit_a
         before_a = sum(max(unit.effective_gic_before_a - limit_a[unit.id], 0) for unit in units)
         after_a = sum(max(unit.effective_gic_a - limit_a[unit.id], 0) for unit in units)
-        return f"With the steps, the total GIC over the limits {_change(amperes(before_a), amperes(after_a))}."
+        return f"With the steps, the total excess over the GIC limits {_change(amperes(before_a), amperes(after_a))}."
 
     def risks(self) -> list[str]:
         """What is still at risk with the plan in place: before the storm, after a contingency, and in the storm."""
@@ -165,7 +165,7 @@ class Summary:
         if findings:
             yield (
                 f"Hot spots may pass {HOT_SPOT_LIMIT_C:g} °C, so a thermal study is needed. NERC's screening table "
-                f"{', and '.join(findings)}. It is a bound only in NERC's benchmark event."
+                f"{', and '.join(findings)}. In a storm unlike NERC's benchmark they may be hotter."
             ) + (" A replay of the storm's record gives its own." if self._problem.storm.record_id else "")
 
     def warnings(self) -> list[Note]:

@@ -15,8 +15,9 @@ _BEARINGS = np.radians(np.arange(0, 180, 0.1))
 
 
 def trigger_words(when: Trigger) -> str:
-    noaa = [f"a warning or an alert of {g_in_words(when.g_at_least)}, or higher"] if when.g_at_least else []
-    monitors = [f"{when.neutral_a_at_least:g} A or more in any monitored neutral"] if when.neutral_a_at_least else []
+    higher = ", or higher" * (when.g_at_least != 5)
+    noaa = [f"a warning or an alert of {g_in_words(when.g_at_least)}{higher}"] if when.g_at_least else []
+    monitors = [f"{when.neutral_a_at_least:g} A or more at any monitor"] if when.neutral_a_at_least else []
     return "; or ".join([*noaa, *monitors])
 
 
@@ -35,14 +36,14 @@ def trigger_meaning(trigger_a: float, solve: Solve) -> tuple[str, str]:
     # Rounded, so that of two with the same current only one is named.
     first = set(neutral_a.round(6).argmax(axis=0)[largest_a >= none_a].tolist())
     places = [
-        f"{labelled(grid.substations[row])} from {trigger_a / most_a[row]:.3g} V/km"
+        f"substation {labelled(grid.substations[row])} from {trigger_a / most_a[row]:.3g} V/km"
         for row in sorted(first, key=lambda row: -most_a[row])
     ]
     last = f"takes {trigger_a / least_a:.3g} V/km" if least_a >= none_a else "is never reached"
     meaning = (
-        f"The first substation to reach {trigger_a:g} A, in all its neutrals together, depends on the field's "
+        f"The first to reach {trigger_a:g} A, in all its neutrals together, depends on the field's "
         f"direction: {listed(places)}. At worst, at bearing {np.degrees(_BEARINGS[largest_a.argmin()]):.0f}°, the "
-        f"trigger {last}. If one of these totals is not monitored, it may come later."
+        f"trigger {last}. A monitor on only one of a substation's transformers can reach it much later."
     )
     due, what = storm.peak_v_per_km, "of this level's storm"
     if (before := solve.result.storm_check_before) and before.withstood_v_per_km < due:

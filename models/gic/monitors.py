@@ -176,7 +176,7 @@ def _warnings(measured: Sequence[Measurement], model_a: Floats, suspects: Mask, 
             expected_a = model_a[row] @ others[0]
             cause = "Its sign looks reversed" if _agree(np.array(-read_a), expected_a) else "Check it, and the model"
             detail += f", which give {expected_a:,.1f} A there, in {np.hypot(*others[0]):.3g} V/km. {cause}."
-        advice = " A storm rests on the stronger field, with this reading or without it."
+        advice = " The field is fitted with and without this reading, and the stronger is used."
         yield Note(code="reading_disagrees", ids=[name], detail=detail + advice)
     if ids := [each.place[1] for each in compress(measured, (_leverages(model_a) >= _MOST_LEVERAGE) & ~suspects)]:
         detail = f"No other reading can confirm those at {some_ids(ids)}, so a wrong sign there would go unnoticed."

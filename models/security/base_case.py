@@ -138,7 +138,7 @@ def _moved(given: Controls, state: State, is_adjusted: bool) -> list[Note]:
     if moved_mw.sum() <= max(NOTABLE_MW, _NOTABLE_SHARE_OF_LOAD * network.base_mva * network.pd.sum()):
         return []
     detail = (
-        "The outputs given do not meet this load and its losses, so the generators share the difference by the "
-        f"room that each has. They move by {moved_mw.sum():,.0f} MW in all."
+        f"To meet this load and its losses, the base case differs from the given outputs by {moved_mw.sum():,.0f} MW "
+        "in all, shared by the room that each generator has. This is an assumption, not an order."
     )
     return [Note(code="outputs_rebalanced", ids=ids, detail=detail)]

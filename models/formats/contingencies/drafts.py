@@ -28,7 +28,7 @@ _NOTES = {
     "contingency_skipped": ("contingency", "left out, as the file marks it to be skipped"),
     "unread_statement": ("statement", "not read, so any contingency that it would add or change is not checked"),
     "assumed_element": ("contingency", "the grid's circuits or ids leave a choice, which is made by the grid's order"),
-    "whole_grid": ("statement", "subsystems are not known, so it is applied to the whole grid"),
+    "whole_grid": ("statement", "subsystems are not read, so the whole grid is used"),
     "repeated_contingency": ("contingency", "a name that repeats an earlier one gets a number added"),
     "no_last_end": ("file", "the last END is missing, so check that the list is not cut short"),
 }

@@ -81,7 +81,7 @@ def test_the_table_and_the_sheet_say_what_the_steps_gain(planned):
         unit |= {"effective_gic_before_a": before_a, "effective_gic_a": after_a}
     result["storm_check"]["worst_contingency"] = {"id": "L2", "shortfall_mvar": 5, "withstood_v_per_km": 1.5}
     head, watch, act, _ = printed(saved).split("=" * 80)
-    gain = "With the steps, the total GIC over the limits goes from 120 A to 25 A."  # over NERC's 75 A
+    gain = "With the steps, the total excess over the GIC limits goes from 120 A to 25 A."  # over NERC's 75 A
     assert (gain in head, gain in act, "With the steps" in watch) == (True, True, False)
     assert "some contingencies, such as L2. Without these steps the grid does not ride through" in head
     result["storm_check_before"] |= {"rides_through": True, "withstood_v_per_km": 4}
@@ -119,7 +119,9 @@ def test_a_trigger_is_judged_on_the_grid_as_the_level_below_leaves_it(planned):
     head, _, act, hold = printed(saved).split("=" * 80)
     never = "The trigger of 10 A is never reached at any substation."  # Act opens the one line that carries GIC.
     assert (never in head, never in act, never in hold) == (True, False, True)
-    assert re.search(r"direction: S1 from [\d.]+ V/km\. At worst, at bearing \d+°, the trigger is never reached", act)
+    assert re.search(
+        r"direction: substation S1 from [\d.]+ V/km\. At worst, at bearing \d+°, the trigger is never reached", act
+    )
     assert f"<b>{never}</b>" in render_procedure(planned_procedure(saved), page=True)
 
 

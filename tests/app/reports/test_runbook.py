@@ -100,7 +100,7 @@ def test_generators_move_before_each_step_and_the_restoration_mirrors_it(secure)
     moves, covers, s6, s8 = "Give orders together", "As you switch:", "At substation S6,", "At substation S8,"
     assert said == {
         **{"1.1": moves, "1.2": "Open transformer T12,", "1.3": covers},
-        **{"2.1": s6, "2.2": "Open line L2,", "2.3": covers, "3.1": s8, "3.2": "Have every generator"},
+        **{"2.1": s6, "2.2": "Open line L2,", "2.3": covers, "3.1": s8, "3.2": "Keep the dispatch"},
         **{"R1.1": s8, "R1.2": "Close line L2,", "R1.3": covers},
         **{"R2.1": s6, "R2.2": "Close transformer T12,", "R2.3": covers, "R3.1": moves},
     }
@@ -231,13 +231,13 @@ def test_an_overload_in_the_base_case_is_no_cause_to_abort_nor_leave_for_another
     result = secure_result(problem, today=state(1.183), final_state=state(1.12, 0.8949, 1.1004, bus_6=-30))
     text = render_runbook("abc", problem, result)
     assert under("3.1", text)[-1].endswith("Abort outside 0.895 to 1.100 pu or over 119%: go to R1.1.")
-    assert "abort if it causes any new voltage or loading violation" in text
+    assert "abort if the step, and not the storm, causes a new violation" in text
 
 
 def test_it_says_which_contingencies_to_watch_and_what_was_ruled_out(secure):
     assert "If line L4 trips, line L5 goes to 97.0% of its emergency rating (80.0% without the plan)" in secure
     assert "- Opening transformer T6 and transformer T7: The outage of L4 would overload L5." in secure
-    assert "there is no AC solution within 0.9 pu after contingency L1" in secure
+    assert "the grid cannot hold 0.9 pu after contingency L1" in secure
 
 
 @pytest.mark.parametrize(
@@ -264,7 +264,7 @@ def test_a_dangerous_outage_is_set_beside_the_base_case():
     ]
     text = render_runbook("abc", problem, secure_result(problem, contingencies=outages, verdict="do_not_carry_out"))
     assert "trips, line L5 goes to 204.0% of its rating (117.0% without the plan, by AC power flow)." in text
-    assert "trips, the grid has no AC solution within 0.9 pu (in the base case it has one)." in text
+    assert "trips, the grid cannot hold 0.9 pu (in the base case it can)." in text
 
 
 @pytest.mark.parametrize("checked", [True, False])
@@ -278,7 +278,7 @@ def test_the_restoration_undoes_what_an_earlier_plan_did(checked):
     assert "by an earlier plan: open L8." in text
     assert under("R4.1", text)[-1].startswith("This result has no readings for that state.")
     assert "In an abort, leave those: stop after step R2, and" in text
-    assert ("No power flow confirms R3:" in text, "Each state keeps the limits" in text) == (not checked, checked)
+    assert ("No power flow confirms R3:" in text, "Each R step keeps the limits" in text) == (not checked, checked)
 
 
 @pytest.mark.parametrize(("cost_after", "said"), [(1_500_100, False), (1_520_000, True)])
@@ -334,7 +334,7 @@ def test_with_no_step_it_says_so_and_a_plan_of_orders_alone_is_a_plan():
     result = secure_result(problem, plan=plan, verdict="no_action", today=state(), final_state=state(), **nothing)
     text = render_runbook("abc", problem, result)
     assert "\nTAKE NO ACTION\n- As it stands the grid rides through" in text
-    assert [words.split()[0] for words in instructions(text).values()] == ["Have"]
+    assert [words.split()[0] for words in instructions(text).values()] == ["Keep"]
     assert "RESTORATION" not in text
     orders = {"verdict": "carry_out", "final_redispatch": secure_result(problem).final_redispatch}
     text = render_runbook("abc", problem, result.model_copy(update=orders))
@@ -487,5 +487,5 @@ def test_a_blackout_is_said_with_the_decision():
 
 def test_it_says_that_the_states_on_the_way_were_not_checked_against_outages(secure):
     in_a_field, between_steps = secure.partition("\nSTEPS\n")[2].splitlines()[:2]
-    assert "a low voltage alone is no reason to abort" in in_a_field
+    assert "lower abort limits do not apply" in in_a_field
     assert between_steps.startswith("Contingencies were checked only with the whole plan in place")
