@@ -18,7 +18,8 @@ TASK_NAME = "stormswitch.solve_queued"
 QUEUE_NAME = "stormswitch"
 
 _log = logging.getLogger(__name__)
-_REDIS_TIMEOUTS = {"socket_connect_timeout": 2, "socket_timeout": 5, "socket_keepalive": True}
+# Acknowledgements stay in the worker. One that Redis missed would keep its slot from ever taking another message.
+_REDIS_OPTIONS = {"ack_emulation": False, "socket_connect_timeout": 2, "socket_timeout": 5, "socket_keepalive": True}
 # One message keeps one worker slot busy until the queue is empty, and the sweep wakes any slot that is left idle.
 _MOST_MESSAGES_AT_ONCE = 16
 
@@ -34,7 +35,7 @@ def create_celery(settings: Settings) -> Celery:
         broker_read_url=settings.broker,
         broker_write_url=settings.broker,
         broker_transport=f"{__name__}:SqliteTransport" if settings.embedded else None,
-        broker_transport_options={} if settings.embedded else _REDIS_TIMEOUTS,
+        broker_transport_options={} if settings.embedded else _REDIS_OPTIONS,
         broker_connection_max_retries=None,
         broker_connection_retry_on_startup=True,
         broker_channel_error_retry=True,

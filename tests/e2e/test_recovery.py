@@ -1,6 +1,7 @@
 """Each part is killed for real, and the scenario must go on by itself."""
 
 import signal
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import psutil
@@ -157,6 +158,25 @@ def test_with_redis_down_a_solve_goes_on_and_a_new_scenario_is_stored_and_runs_w
     assert_solved_once(distributed, scenario_id)
 
 
+def test_a_worker_takes_more_work_though_redis_would_take_no_acknowledgement(distributed, start_frozen):
+    """A short crash does the same, if the worker's connection does not happen to notice it."""
+    redis = distributed.redis.client
+    interrupted, solver = start_frozen(distributed)
+    usual = redis.config_get("maxclients")["maxclients"]
+    redis.config_set("maxclients", 1)
+    for client in redis.client_list():
+        if client["cmd"] not in ("brpop", "client|list"):
+            redis.client_kill_filter(_id=client["id"])
+    try:
+        solver.resume()
+        assert_solved_once(distributed, interrupted)
+        wait_gone(solver)
+        time.sleep(1)  # Nothing shows that the task has been acknowledged.
+    finally:
+        redis.config_set("maxclients", usual)
+    assert_solved_once(distributed, distributed.submit(quick()))
+
+
 def test_a_message_lost_or_repeated_in_redis_changes_nothing(distributed):
     redis = distributed.redis.client
     distributed.workers[0].end()
@@ -170,7 +190,7 @@ def test_a_message_lost_or_repeated_in_redis_changes_nothing(distributed):
     result = assert_solved_once(distributed, scenario_id)
 
     redis.lpush(QUEUE_NAME, message)
-    eventually(lambda: not redis.exists(QUEUE_NAME, "unacked"), "every message to be consumed")
+    eventually(lambda: not redis.exists(QUEUE_NAME), "every message to be consumed")
     assert distributed.result(scenario_id) == result
 
 
